@@ -1,0 +1,150 @@
+//! Keys, roots and nonces: byte arrays that must not be mistaken for one another.
+
+use std::fmt;
+use std::str::FromStr;
+
+use zeroize::{Zeroize, ZeroizeOnDrop};
+
+/// Why a text is not a key or a root. It never quotes the text, which may be a secret.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum ParseHexError {
+    /// There are too few or too many digits.
+    #[error("expected {expected} hex digits, found {found}")]
+    Length {
+        /// The digits needed.
+        expected: usize,
+        /// The digits given.
+        found: usize,
+    },
+    /// A character is not a hex digit.
+    #[error("character {position} is not a hex digit")]
+    Digit {
+        /// Its place, counted from 1 after any prefix.
+        position: usize,
+    },
+}
+
+/// Decodes hex of either case, with spaces around it and an optional `prefix`.
+fn parse_hex<const N: usize>(text: &str, prefix: &str) -> Result<[u8; N], ParseHexError> {
+    let text = text.trim();
+    let digits = match text.split_at_checked(prefix.len()) {
+        Some((head, rest)) if head.eq_ignore_ascii_case(prefix) => rest,
+        _ => text,
+    };
+    if let Some(at) = digits.bytes().position(|byte| !byte.is_ascii_hexdigit()) {
+        return Err(ParseHexError::Digit { position: at + 1 });
+    }
+    let mut bytes = [0; N];
+    hex::decode_to_slice(digits, &mut bytes).map_err(|_| ParseHexError::Length {
+        expected: 2 * N,
+        found: digits.len(),
+    })?;
+    Ok(bytes)
+}
+
+macro_rules! public_bytes {
+    ($(#[$doc:meta])* $name:ident, $len:literal, $prefix:literal) => {
+        $(#[$doc])*
+        ///
+        /// Parsing takes hex of either case and ignores spaces around it.
+        #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+        pub struct $name([u8; $len]);
+
+        impl $name {
+            /// Wraps the bytes.
+            pub const fn from_bytes(bytes: [u8; $len]) -> Self {
+                Self(bytes)
+            }
+
+            /// A copy of the bytes.
+            pub const fn to_bytes(self) -> [u8; $len] {
+                self.0
+            }
+
+            /// The bytes.
+            pub const fn as_bytes(&self) -> &[u8; $len] {
+                &self.0
+            }
+
+            /// The bytes as lower-case hex, without any prefix.
+            pub fn to_hex(self) -> String {
+                hex::encode(self.0)
+            }
+        }
+
+        impl fmt::Display for $name {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                f.pad(&[$prefix, &self.to_hex()].concat())
+            }
+        }
+
+        impl fmt::Debug for $name {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                write!(f, "{}({self})", stringify!($name))
+            }
+        }
+
+        impl FromStr for $name {
+            type Err = ParseHexError;
+
+            fn from_str(text: &str) -> Result<Self, ParseHexError> {
+                parse_hex(text, $prefix).map(Self)
+            }
+        }
+    };
+}
+
+public_bytes! {
+    /// The Ed25519 public key that names a host. Shown as `ed25519:` and hex; parsed with or
+    /// without that prefix.
+    HostKey, 32, "ed25519:"
+}
+
+public_bytes! {
+    /// The Merkle root of a sector, which is its address on a host. Shown as hex.
+    SectorRoot, 32, ""
+}
+
+public_bytes! {
+    /// The XChaCha20 nonce of a slice. Shown as hex.
+    Nonce, 24, ""
+}
+
+/// The secret that encrypts a file. It is wiped when dropped and hidden from `Debug`.
+#[derive(Clone)]
+pub struct MasterKey([u8; 32]);
+
+impl MasterKey {
+    /// Wraps the bytes, which should come from a secure random source.
+    pub const fn from_bytes(bytes: [u8; 32]) -> Self {
+        Self(bytes)
+    }
+
+    /// The secret bytes.
+    pub const fn expose(&self) -> &[u8; 32] {
+        &self.0
+    }
+}
+
+impl FromStr for MasterKey {
+    type Err = ParseHexError;
+
+    fn from_str(text: &str) -> Result<Self, ParseHexError> {
+        parse_hex(text, "").map(Self)
+    }
+}
+
+impl fmt::Debug for MasterKey {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("MasterKey(redacted)")
+    }
+}
+
+impl Drop for MasterKey {
+    fn drop(&mut self) {
+        self.0.zeroize();
+    }
+}
+
+impl ZeroizeOnDrop for MasterKey {}
