@@ -36,10 +36,8 @@ fn parse_hex<const N: usize>(text: &str, prefix: &str) -> Result<[u8; N], ParseH
         return Err(ParseHexError::Digit { position: at + 1 });
     }
     let mut bytes = [0; N];
-    hex::decode_to_slice(digits, &mut bytes).map_err(|_| ParseHexError::Length {
-        expected: 2 * N,
-        found: digits.len(),
-    })?;
+    hex::decode_to_slice(digits, &mut bytes)
+        .map_err(|_| ParseHexError::Length { expected: 2 * N, found: digits.len() })?;
     Ok(bytes)
 }
 

@@ -1,8 +1,48 @@
 //! The file formats of us, from bytes to values and back.
+//!
+//! A [`Metafile`] is all that is needed to get a stored file back: an [`Index`] with the key and
+//! the hosts, and for each host the [`Slice`]s of sectors that hold its shard. This crate reads
+//! and writes version 2, interchangeably with Go `us` v0.19.5. It opens no file and no socket.
+//!
+//! ```
+//! use us_formats::{HostKey, Index, MasterKey, Metafile, Nonce, SectorRoot, Slice};
+//!
+//! // Real keys and nonces come from a secure random source.
+//! let host = HostKey::from_bytes([1; 32]);
+//! let mut index = Index::new(MasterKey::from_bytes([2; 32]), 1, vec![host])?;
+//! index.set_filesize(100);
+//! let slice = Slice::new(SectorRoot::from_bytes([3; 32]), 0, 2, Nonce::from_bytes([4; 24]))?;
+//!
+//! let mut bytes = Vec::new();
+//! Metafile::new(index, vec![Some(vec![slice])])?.write(&mut bytes)?;
+//!
+//! let metafile = Metafile::read(&bytes[..])?;
+//! assert_eq!(metafile.index().filesize(), 100);
+//! assert_eq!(metafile.shard(0), Some(&[slice][..]));
+//! # Ok::<(), us_formats::MetafileError>(())
+//! ```
+//!
+//! Any bytes may be given to the reader: [`Limits`] bounds its time and memory, and
+//! [`MetafileError`] names what was wrong.
 
 #![forbid(unsafe_code)]
 
+mod archive;
+mod error;
+mod index;
 mod keys;
+mod limits;
+mod metafile;
+mod mod_time;
+mod mode;
+mod slice;
 pub mod text;
 
+pub use error::MetafileError;
+pub use index::Index;
 pub use keys::{HostKey, MasterKey, Nonce, ParseHexError, SectorRoot};
+pub use limits::Limits;
+pub use metafile::Metafile;
+pub use mod_time::{ModTime, ParseTimeError};
+pub use mode::Mode;
+pub use slice::Slice;

@@ -44,10 +44,7 @@ pub fn decode(bytes: &[u8]) -> Result<Cow<'_, str>, DecodeError> {
 fn utf8(bytes: &[u8], mark_len: usize) -> Result<Cow<'_, str>, DecodeError> {
     str::from_utf8(bytes)
         .map(Cow::Borrowed)
-        .map_err(|error| DecodeError {
-            encoding: "UTF-8",
-            offset: mark_len + error.valid_up_to(),
-        })
+        .map_err(|error| DecodeError { encoding: "UTF-8", offset: mark_len + error.valid_up_to() })
 }
 
 fn utf16(
@@ -55,10 +52,7 @@ fn utf16(
     mark_len: usize,
     unit: fn([u8; 2]) -> u16,
 ) -> Result<Cow<'static, str>, DecodeError> {
-    let invalid = |offset| DecodeError {
-        encoding: "UTF-16",
-        offset,
-    };
+    let invalid = |offset| DecodeError { encoding: "UTF-16", offset };
     let (pairs, odd_byte) = bytes.as_chunks();
     // Room for the worst case: growing would leave copies of a secret that nobody can wipe.
     let mut text = String::with_capacity(3 * pairs.len());

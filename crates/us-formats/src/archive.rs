@@ -1,0 +1,17 @@
+//! The container of a metafile: a tar archive in a gzip stream. It knows entries, not versions.
+
+mod inflate;
+mod read;
+mod write;
+
+pub(crate) use read::{RawShard, read};
+pub(crate) use write::write;
+
+const BLOCK_BYTES: usize = 512;
+const INDEX_NAME: &str = "index";
+const SHARD_SUFFIX: &str = ".shard";
+
+/// The zeros that fill the last block of an entry of `size` bytes.
+fn padding(size: u64) -> u64 {
+    size.wrapping_neg() % BLOCK_BYTES as u64
+}

@@ -1,0 +1,159 @@
+//! Inflates a gzip stream under a bound, and tells its damage from a failure of its source.
+
+use std::io::{self, BufRead, BufReader, ErrorKind, Read};
+
+use flate2::bufread::GzDecoder;
+
+use crate::MetafileError;
+
+const GZIP_MAGIC: [u8; 2] = [0x1F, 0x8B];
+/// Empty members, empty blocks and padding inflate to nothing, so the bound on output would never
+/// stop them. The input may therefore be only this much longer than twice the output.
+const INPUT_SLACK: u64 = 1 << 20;
+/// Headers and small entries are served from a buffer, as each call to inflate has a cost.
+const BUFFER_BYTES: usize = 32 << 10;
+
+/// The inflated bytes of a metafile, counted against a limit.
+pub(super) struct Inflated<'a> {
+    members: BufReader<Members<'a>>,
+    position: u64,
+    limit: u64,
+}
+
+impl<'a> Inflated<'a> {
+    pub(super) fn open(source: &'a mut dyn Read, limit: u64) -> Result<Self, MetafileError> {
+        let mut magic = [0; 2];
+        match source.read_exact(&mut magic) {
+            Ok(()) if magic == GZIP_MAGIC => {}
+            Err(error) if error.kind() != ErrorKind::UnexpectedEof => return Err(error.into()),
+            _ => return Err(MetafileError::NotGzip),
+        }
+        let source = Source { reader: GZIP_MAGIC.as_slice().chain(source), allowance: INPUT_SLACK };
+        let members = Members(Some(GzDecoder::new(BufReader::new(source))));
+        Ok(Self { members: BufReader::with_capacity(BUFFER_BYTES, members), position: 0, limit })
+    }
+
+    pub(super) fn position(&self) -> u64 {
+        self.position
+    }
+
+    /// Refuses `bytes` more bytes that would pass the limit, without inflating them.
+    pub(super) fn check_room(&self, bytes: u64) -> Result<(), MetafileError> {
+        let (size, limit) = (self.position.saturating_add(bytes), self.limit);
+        if size > limit {
+            return Err(MetafileError::TooLarge { size, limit });
+        }
+        Ok(())
+    }
+
+    pub(super) fn fill(&mut self, buffer: &mut [u8]) -> Result<(), MetafileError> {
+        self.advance(buffer.len() as u64)?;
+        self.members.read_exact(buffer).map_err(classify)
+    }
+
+    pub(super) fn skip(&mut self, mut bytes: u64) -> Result<(), MetafileError> {
+        self.advance(bytes)?;
+        while bytes > 0 {
+            let available = self.members.fill_buf().map_err(classify)?.len() as u64;
+            if available == 0 {
+                return Err(MetafileError::Truncated);
+            }
+            let step = bytes.min(available);
+            self.members.consume(step as usize);
+            bytes -= step;
+        }
+        Ok(())
+    }
+
+    /// Reads the zeros that end the archive, and with them the last checksum.
+    pub(super) fn finish(mut self) -> Result<(), MetafileError> {
+        loop {
+            let rest = self.members.fill_buf().map_err(classify)?;
+            if rest.is_empty() {
+                return Ok(());
+            }
+            if !is_zero(rest) {
+                return Err(MetafileError::TrailingData);
+            }
+            let bytes = rest.len() as u64;
+            self.skip(bytes)?;
+        }
+    }
+
+    fn advance(&mut self, bytes: u64) -> Result<(), MetafileError> {
+        self.check_room(bytes)?;
+        self.position = self.position.saturating_add(bytes);
+        Ok(())
+    }
+}
+
+/// Has no early exit, so that it vectorizes.
+pub(super) fn is_zero(bytes: &[u8]) -> bool {
+    bytes.iter().fold(0, |bits, byte| bits | byte) == 0
+}
+
+/// Our own errors cross the decoder inside an `io::Error`; any other is the decoder's.
+fn classify(error: io::Error) -> MetafileError {
+    match error.downcast() {
+        Ok(ours) => ours,
+        Err(error) if error.kind() == ErrorKind::UnexpectedEof => MetafileError::Truncated,
+        Err(error) => MetafileError::Gzip { cause: error.to_string() },
+    }
+}
+
+/// Joins gzip members. Unlike `MultiGzDecoder` it allows the zeros that bsdtar pads a pipe with.
+struct Members<'a>(Option<GzDecoder<BufReader<Source<'a>>>>);
+
+impl Read for Members<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        while let Some(member) = &mut self.0 {
+            let inflated = member.read(buffer)?;
+            if inflated > 0 || buffer.is_empty() {
+                let allowance = &mut member.get_mut().get_mut().allowance;
+                *allowance = allowance.saturating_add(2 * inflated as u64);
+                return Ok(inflated);
+            }
+            let more = seek_member(member.get_mut())?;
+            let source = self.0.take().map(GzDecoder::into_inner);
+            self.0 = source.filter(|_| more).map(GzDecoder::new);
+        }
+        Ok(0)
+    }
+}
+
+/// Passes over zeros, and says whether another member follows.
+fn seek_member(source: &mut impl BufRead) -> io::Result<bool> {
+    loop {
+        match source.fill_buf()? {
+            [] => return Ok(false),
+            [0, ..] => source.consume(1),
+            [byte, ..] if *byte == GZIP_MAGIC[0] => return Ok(true),
+            _ => return Err(io::Error::other(MetafileError::TrailingData)),
+        }
+    }
+}
+
+/// The caller's reader, with its errors marked as such.
+struct Source<'a> {
+    reader: io::Chain<&'static [u8], &'a mut dyn Read>,
+    allowance: u64,
+}
+
+impl Read for Source<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        if self.allowance == 0 {
+            let cause = "it goes on without holding any data".to_owned();
+            return Err(io::Error::other(MetafileError::Gzip { cause }));
+        }
+        loop {
+            match self.reader.read(buffer) {
+                Ok(bytes) => {
+                    self.allowance = self.allowance.saturating_sub(bytes as u64);
+                    return Ok(bytes);
+                }
+                Err(error) if error.kind() == ErrorKind::Interrupted => {}
+                Err(error) => return Err(io::Error::other(MetafileError::Io(error))),
+            }
+        }
+    }
+}

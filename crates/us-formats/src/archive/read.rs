@@ -1,0 +1,212 @@
+//! Walks the tar entries and collects the index and the shards.
+//!
+//! The `tar` crate parses the headers. The walk is done here because its own loads PAX and
+//! long-name entries of any size before a caller sees them.
+
+use std::collections::BTreeMap;
+use std::io::Read;
+
+use tar::{EntryType, Header, PaxExtensions};
+use zeroize::Zeroizing;
+
+use super::inflate::{Inflated, is_zero};
+use super::{INDEX_NAME, SHARD_SUFFIX, padding};
+use crate::index::MAX_HOSTS;
+use crate::slice::SLICE_BYTES;
+use crate::{HostKey, Limits, MetafileError};
+
+/// A shard's first allocation, in blocks. Each later one at most doubles what has really arrived.
+const FIRST_BLOCKS: usize = 1024;
+
+/// The entries that matter, from a stream whose checksums were right.
+pub(crate) struct Contents {
+    pub(crate) index: Zeroizing<Vec<u8>>,
+    pub(crate) shards: BTreeMap<HostKey, RawShard>,
+}
+
+/// A shard's entry, undecoded: the index, which tells the size of a slice, may come after it.
+pub(crate) struct RawShard {
+    /// The content, zero-padded to a whole block.
+    pub(crate) blocks: Vec<[u8; SLICE_BYTES]>,
+    pub(crate) bytes: u64,
+}
+
+pub(crate) fn read(source: &mut dyn Read, limits: &Limits) -> Result<Contents, MetafileError> {
+    let mut tar = Tar {
+        stream: Inflated::open(source, limits.max_inflated_bytes)?,
+        max_text_bytes: limits.max_index_bytes,
+    };
+    let mut index = None;
+    let mut shards = BTreeMap::new();
+    while let Some(Entry { role, size }) = tar.next_entry()? {
+        match role {
+            Role::Index if index.is_some() => return Err(MetafileError::DuplicateIndex),
+            Role::Index => index = Some(tar.text("index", size)?),
+            Role::Shard(host) if shards.contains_key(&host) => {
+                return Err(MetafileError::DuplicateShard { host });
+            }
+            Role::Shard(_) if shards.len() == MAX_HOSTS => {
+                return Err(MetafileError::TooManyShards);
+            }
+            Role::Shard(host) => _ = shards.insert(host, tar.shard(size)?),
+            Role::Other => tar.stream.skip(size)?,
+        }
+        tar.stream.skip(padding(size))?;
+    }
+    tar.stream.finish()?;
+    let index = index.ok_or(MetafileError::MissingIndex)?;
+    Ok(Contents { index, shards })
+}
+
+struct Entry {
+    role: Role,
+    size: u64,
+}
+
+#[derive(Clone, Copy)]
+enum Role {
+    Index,
+    Shard(HostKey),
+    Other,
+}
+
+impl Role {
+    /// Only the last part of a path counts, so `./index` and `unpacked/index` are the index.
+    /// The `._index` of macOS is just another name.
+    fn of(path: &[u8]) -> Self {
+        let path = path.split(|&byte| byte == 0).next().unwrap_or_default();
+        let name = path.rsplit(|byte| b"/\\".contains(byte)).next();
+        let name = String::from_utf8_lossy(name.unwrap_or_default()).to_ascii_lowercase();
+        match name.strip_suffix(SHARD_SUFFIX).map(str::parse) {
+            Some(Ok(host)) => Self::Shard(host),
+            _ if name == INDEX_NAME => Self::Index,
+            _ => Self::Other,
+        }
+    }
+}
+
+/// What PAX and long-name entries say about the entry after them.
+#[derive(Default)]
+struct Overrides {
+    role: Option<Role>,
+    size: Option<u64>,
+    sparse: bool,
+}
+
+impl Overrides {
+    /// Gives `None` if a size is not a number.
+    fn apply_pax(&mut self, records: &[u8]) -> Option<()> {
+        // The parser splits at newlines and so stumbles over binary extended attributes. Those
+        // are of no use here.
+        for record in PaxExtensions::new(records).flatten() {
+            match record.key_bytes() {
+                b"path" => self.role = Some(Role::of(record.value_bytes())),
+                b"size" => self.size = Some(record.value().ok()?.parse().ok()?),
+                key => self.sparse |= key.starts_with(b"GNU.sparse."),
+            }
+        }
+        Some(())
+    }
+}
+
+struct Tar<'a> {
+    stream: Inflated<'a>,
+    max_text_bytes: u64,
+}
+
+impl Tar<'_> {
+    /// Moves to the content of the next entry, whose size is then known to be within the limit.
+    fn next_entry(&mut self) -> Result<Option<Entry>, MetafileError> {
+        let mut overrides = Overrides::default();
+        while let Some(header) = self.next_header()? {
+            let size = header.entry_size();
+            let size = size.map_err(|_| self.invalid("a size is not a number"))?;
+            match header.entry_type() {
+                EntryType::XHeader => overrides
+                    .apply_pax(&self.text("PAX header", size)?)
+                    .ok_or_else(|| self.invalid("a PAX size is not a number"))?,
+                EntryType::GNULongName => {
+                    overrides.role = Some(Role::of(&self.text("long name", size)?));
+                }
+                EntryType::XGlobalHeader | EntryType::GNULongLink => self.stream.skip(size)?,
+                _ => return self.entry(&header, size, overrides).map(Some),
+            }
+            self.stream.skip(padding(size))?;
+        }
+        Ok(None)
+    }
+
+    fn entry(&self, header: &Header, size: u64, with: Overrides) -> Result<Entry, MetafileError> {
+        let size = with.size.unwrap_or(size);
+        self.stream.check_room(size)?;
+        let role = with.role.unwrap_or_else(|| Role::of(&header.path_bytes()));
+        match (header.entry_type(), role) {
+            (EntryType::Regular | EntryType::Continuous, _) if !with.sparse => {
+                Ok(Entry { role, size })
+            }
+            (EntryType::Directory, _) | (_, Role::Other) => Ok(Entry { role: Role::Other, size }),
+            _ => Err(self.invalid("the index or a shard is a link, device or sparse file")),
+        }
+    }
+
+    /// Gives `None` at the block of zeros that ends an archive.
+    fn next_header(&mut self) -> Result<Option<Header>, MetafileError> {
+        let mut header = Header::new_old();
+        self.stream.fill(header.as_mut_bytes())?;
+        if is_zero(header.as_bytes()) {
+            return Ok(None);
+        }
+        let sum = |bytes: &[u8]| bytes.iter().copied().map(u32::from).sum::<u32>();
+        // The checksum counts its own field as spaces.
+        let expected = sum(header.as_bytes()) - sum(&header.as_old().cksum) + sum(&[b' '; 8]);
+        if header.cksum().ok() != Some(expected) {
+            return Err(self.invalid("a header has the wrong checksum"));
+        }
+        Ok(Some(header))
+    }
+
+    fn text(
+        &mut self,
+        entry: &'static str,
+        size: u64,
+    ) -> Result<Zeroizing<Vec<u8>>, MetafileError> {
+        self.stream.check_room(size)?;
+        let limit = self.max_text_bytes;
+        if size > limit {
+            return Err(MetafileError::EntryTooLarge { entry, size, limit });
+        }
+        let mut text = Zeroizing::new(Vec::new());
+        while (text.len() as u64) < size {
+            // Growing by hand wipes the old buffer, which may hold the key.
+            let filled = text.len();
+            let len = size.min((2 * filled as u64).max(32 << 10)) as usize;
+            let mut grown = Zeroizing::new(vec![0; len]);
+            grown[..filled].copy_from_slice(&text);
+            self.stream.fill(&mut grown[filled..])?;
+            text = grown;
+        }
+        Ok(text)
+    }
+
+    fn shard(&mut self, bytes: u64) -> Result<RawShard, MetafileError> {
+        let mut blocks = Vec::new();
+        let mut left = bytes;
+        while left > 0 {
+            let filled = blocks.len();
+            let step = left.min((filled.max(FIRST_BLOCKS) * SLICE_BYTES) as u64) as usize;
+            let more = step.div_ceil(SLICE_BYTES);
+            let reserved = blocks.try_reserve_exact(more);
+            reserved.map_err(|_| MetafileError::OutOfMemory)?;
+            blocks.resize(filled + more, [0; SLICE_BYTES]);
+            let fresh = blocks[filled..].as_flattened_mut();
+            self.stream.fill(&mut fresh[..step])?;
+            left -= step as u64;
+        }
+        Ok(RawShard { blocks, bytes })
+    }
+
+    fn invalid(&self, cause: &'static str) -> MetafileError {
+        let offset = self.stream.position();
+        MetafileError::Tar { cause, offset }
+    }
+}

@@ -1,0 +1,55 @@
+//! Writes the archive as Go does: ustar headers with mode 0666, no owner and no time.
+
+use std::io::{self, Write};
+
+use flate2::Compression;
+use flate2::write::GzEncoder;
+use tar::{EntryType, Header};
+
+use super::{BLOCK_BYTES, INDEX_NAME, SHARD_SUFFIX, padding};
+use crate::slice::SLICE_BYTES;
+use crate::{HostKey, Slice};
+
+const ZEROS: [u8; 2 * BLOCK_BYTES] = [0; _];
+/// Each call into the compressor has a cost, so small pieces are gathered first.
+const BATCH_BYTES: usize = 32 << 10;
+
+pub(crate) fn write(
+    sink: &mut dyn Write,
+    index: &[u8],
+    shards: &[(HostKey, &[Slice])],
+) -> io::Result<()> {
+    // Roots and nonces are random: a higher level would only take longer.
+    let mut gzip = GzEncoder::new(sink, Compression::fast());
+    gzip.write_all(header(INDEX_NAME, index.len())?.as_bytes())?;
+    gzip.write_all(index)?;
+
+    let mut tar = io::BufWriter::with_capacity(BATCH_BYTES, gzip);
+    pad(&mut tar, index.len())?;
+    for (host, slices) in shards {
+        let size = slices.len() * SLICE_BYTES;
+        tar.write_all(header(&(host.to_hex() + SHARD_SUFFIX), size)?.as_bytes())?;
+        for slice in *slices {
+            tar.write_all(&slice.encode())?;
+        }
+        pad(&mut tar, size)?;
+    }
+    tar.write_all(&ZEROS)?;
+    tar.into_inner()?.finish()?.flush()
+}
+
+fn header(name: &str, size: usize) -> io::Result<Header> {
+    let mut header = Header::new_ustar();
+    header.as_old_mut().name.as_mut_slice().write_all(name.as_bytes())?;
+    header.set_entry_type(EntryType::Regular);
+    header.set_size(size as u64);
+    header.set_mode(0o666);
+    header.set_uid(0);
+    header.set_gid(0);
+    header.set_cksum();
+    Ok(header)
+}
+
+fn pad(tar: &mut impl Write, size: usize) -> io::Result<()> {
+    tar.write_all(&ZEROS[..padding(size as u64) as usize])
+}
