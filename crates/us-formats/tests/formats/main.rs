@@ -1,0 +1,8 @@
+//! The formats against Go's golden files, repacked archives and damaged input.
+
+mod damaged;
+mod golden;
+mod index;
+mod repacked;
+mod support;
+mod values;
