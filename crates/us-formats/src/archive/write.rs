@@ -13,14 +13,20 @@ use crate::{HostKey, Slice};
 const ZEROS: [u8; 2 * BLOCK_BYTES] = [0; _];
 /// Each call into the compressor has a cost, so small pieces are gathered first.
 const BATCH_BYTES: usize = 32 << 10;
+/// Roots and nonces are random, so it is mostly tar's headers and padding that compress. With
+/// shards this long they are too small a part to be worth the time.
+const STORE_FROM_SLICES: usize = 256;
 
 pub(crate) fn write(
     sink: &mut dyn Write,
     index: &[u8],
     shards: &[(HostKey, &[Slice])],
 ) -> io::Result<()> {
-    // Roots and nonces are random: a higher level would only take longer.
-    let mut gzip = GzEncoder::new(sink, Compression::fast());
+    let level = match shards.first() {
+        Some((_, slices)) if slices.len() >= STORE_FROM_SLICES => Compression::none(),
+        _ => Compression::fast(),
+    };
+    let mut gzip = GzEncoder::new(sink, level);
     gzip.write_all(header(INDEX_NAME, index.len())?.as_bytes())?;
     gzip.write_all(index)?;
 
