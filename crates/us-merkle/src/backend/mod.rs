@@ -1,0 +1,117 @@
+//! The one operation that has to be fast, and the choice of who does it.
+
+#[cfg(target_arch = "x86_64")]
+mod avx2;
+#[cfg(target_arch = "x86_64")]
+mod blake2b;
+#[cfg(target_arch = "x86_64")]
+mod lanes;
+pub(crate) mod portable;
+
+use crate::Hash;
+
+/// The byte that goes before the 64 of a message, so that no leaf can pass for a node.
+pub(crate) const LEAF: u8 = 0;
+pub(crate) const NODE: u8 = 1;
+
+/// Half of a message: of a segment, or of a pair of nodes.
+pub(crate) trait Half {
+    const PREFIX: u8;
+
+    fn bytes(&self) -> &[u8; 32];
+}
+
+impl Half for [u8; 32] {
+    const PREFIX: u8 = LEAF;
+
+    fn bytes(&self) -> &[u8; 32] {
+        self
+    }
+}
+
+impl Half for Hash {
+    const PREFIX: u8 = NODE;
+
+    fn bytes(&self) -> &[u8; 32] {
+        self.as_bytes()
+    }
+}
+
+#[derive(Debug, Clone, Copy)]
+enum Backend {
+    #[cfg(target_arch = "x86_64")]
+    Avx2(avx2::Avx2),
+    Portable,
+}
+
+impl Backend {
+    /// Those that this processor can run, the fastest first.
+    fn available() -> impl Iterator<Item = Self> {
+        let candidates = [
+            #[cfg(target_arch = "x86_64")]
+            avx2::Avx2::detect().map(Self::Avx2),
+            Some(Self::Portable),
+        ];
+        candidates.into_iter().flatten()
+    }
+
+    fn subtree_roots<H: Half>(self, halves: &[H], width: usize, roots: &mut [Hash]) {
+        match self {
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx2(avx2) => lanes::subtree_roots(avx2, halves, width, roots),
+            Self::Portable => portable::subtree_roots(halves, width, roots),
+        }
+    }
+}
+
+/// Hashes each run of `width` halves into one of `roots`. `width` is a power of two, from 2 to
+/// the halves of a sector.
+pub(crate) fn subtree_roots<H: Half>(halves: &[H], width: usize, roots: &mut [Hash]) {
+    debug_assert!(width >= 2 && width.is_power_of_two() && halves.len() == width * roots.len());
+    let fastest = Backend::available().next().unwrap_or(Backend::Portable);
+    fastest.subtree_roots(halves, width, roots);
+}
+
+/// The root of one complete subtree.
+pub(crate) fn subtree_root<H: Half>(halves: &[H]) -> Hash {
+    let mut root = [Hash::default()];
+    subtree_roots(halves, halves.len(), &mut root);
+    root[0]
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn assert_all_agree<H: Half>(halves: &[H], width: usize) {
+        let mut expected = vec![Hash::default(); halves.len() / width];
+        portable::subtree_roots(halves, width, &mut expected);
+        for backend in Backend::available() {
+            let mut roots = vec![Hash::default(); expected.len()];
+            backend.subtree_roots(halves, width, &mut roots);
+            assert_eq!(roots, expected, "{backend:?}, width {width}");
+        }
+    }
+
+    #[test]
+    fn every_back_end_equals_the_reference_at_any_shape_and_alignment() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        let mut bytes = vec![0; 64 + 32 * 512 * 21];
+        rng.fill(&mut bytes);
+        for width in (1..=9).map(|height| 1 << height) {
+            for count in 0..=21 {
+                let halves = &bytes[rng.usize(..64)..].as_chunks().0[..width * count];
+                assert_all_agree(halves, width);
+                let nodes: Vec<Hash> = halves.iter().copied().map(Hash::from_bytes).collect();
+                assert_all_agree(&nodes, width);
+            }
+        }
+    }
+
+    #[test]
+    #[cfg(target_arch = "x86_64")]
+    fn avx2_is_chosen_exactly_where_it_exists() {
+        let chosen = matches!(Backend::available().next(), Some(Backend::Avx2(_)));
+        assert_eq!(chosen, is_x86_feature_detected!("avx2"));
+    }
+}

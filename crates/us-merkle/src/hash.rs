@@ -1,0 +1,51 @@
+//! A node of a tree, and the two ways to make one.
+
+use core::fmt;
+
+use crate::SEGMENT_SIZE;
+use crate::backend::{LEAF, NODE, portable};
+
+/// A BLAKE2b-256 digest. The default, all zeros, is the root of a tree with no nodes.
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Hash([u8; 32]);
+
+impl Hash {
+    /// The hash with these bytes.
+    pub const fn from_bytes(bytes: [u8; 32]) -> Self {
+        Self(bytes)
+    }
+
+    /// The bytes.
+    pub const fn to_bytes(self) -> [u8; 32] {
+        self.0
+    }
+
+    /// The bytes.
+    pub const fn as_bytes(&self) -> &[u8; 32] {
+        &self.0
+    }
+}
+
+/// 64 lower-case hex digits.
+impl fmt::Display for Hash {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.iter().try_for_each(|byte| write!(f, "{byte:02x}"))
+    }
+}
+
+impl fmt::Debug for Hash {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Hash({self})")
+    }
+}
+
+/// The hash of one segment.
+pub fn leaf_hash(segment: &[u8; SEGMENT_SIZE]) -> Hash {
+    let (left, right) = segment.split_at(SEGMENT_SIZE / 2);
+    portable::hash(LEAF, left, right)
+}
+
+/// The parent of two nodes.
+pub fn node_hash(left: &Hash, right: &Hash) -> Hash {
+    portable::hash(NODE, &left.0, &right.0)
+}
