@@ -1,0 +1,172 @@
+//! A code, and everything that works on all of its shards.
+
+use alloc::sync::Arc;
+use alloc::vec;
+use alloc::vec::Vec;
+use core::fmt;
+
+use crate::error::{check_count, check_lengths, common_length};
+use crate::{Decoder, Error, Layout, MAX_SHARDS, backend, field};
+
+/// The bytes of each shard whose parity is computed at a time, to be compared.
+const COMPARED: usize = 4096;
+
+/// An m-of-n code. A shard's place among the n is its *row*; the data shards come first.
+///
+/// Making one takes microseconds, and clones share its matrix.
+#[derive(Clone, PartialEq, Eq)]
+pub struct Code {
+    data_shards: usize,
+    total_shards: usize,
+    parity: Arc<[u8]>,
+}
+
+impl Code {
+    /// The code with m `data_shards` among n `total_shards`.
+    ///
+    /// # Errors
+    /// [`Error::BadCounts`] unless 1 <= m <= n <= 256.
+    pub fn new(data_shards: usize, total_shards: usize) -> Result<Self, Error> {
+        if data_shards == 0 || data_shards > total_shards || total_shards > MAX_SHARDS {
+            return Err(Error::BadCounts { data_shards, total_shards });
+        }
+        let mut rows = (0..=u8::MAX).take(total_shards);
+        let data: Vec<u8> = rows.by_ref().take(data_shards).collect();
+        Ok(Self { data_shards, total_shards, parity: field::matrix(&data, rows).into() })
+    }
+
+    /// m, the shards that are needed.
+    pub fn data_shards(&self) -> usize {
+        self.data_shards
+    }
+
+    /// n, all shards.
+    pub fn total_shards(&self) -> usize {
+        self.total_shards
+    }
+
+    /// The length of each shard of a chunk.
+    pub fn shard_len(&self, layout: Layout, chunk_len: usize) -> usize {
+        layout.shard_len(self.data_shards, chunk_len)
+    }
+
+    /// Writes the `parity` shards of the `data` shards.
+    ///
+    /// # Errors
+    /// [`Error::WrongShardCount`], or [`Error::WrongShardLength`] unless all are equally long.
+    pub fn encode(
+        &self,
+        data: &[impl AsRef<[u8]>],
+        parity: &mut [impl AsMut<[u8]>],
+    ) -> Result<(), Error> {
+        let (data, mut parity) = (slices(data), slices_mut(parity));
+        check_count(self.total_shards - self.data_shards, parity.len())?;
+        check_lengths(common_length(self.data_shards, &data)?, &parity)?;
+        backend::combine(&self.parity, &data, &mut parity);
+        Ok(())
+    }
+
+    /// Writes all n `shards` of a chunk, padded with zeros.
+    ///
+    /// # Errors
+    /// [`Error::WrongShardCount`], or [`Error::WrongShardLength`] unless each has
+    /// [`shard_len`](Self::shard_len) bytes.
+    pub fn encode_chunk(
+        &self,
+        layout: Layout,
+        chunk: &[u8],
+        shards: &mut [impl AsMut<[u8]>],
+    ) -> Result<(), Error> {
+        let mut shards = slices_mut(shards);
+        check_count(self.total_shards, shards.len())?;
+        check_lengths(self.shard_len(layout, chunk.len()), &shards)?;
+        let (data, parity) = shards.split_at_mut(self.data_shards);
+        layout.deal(chunk, data);
+        self.encode(data, parity)
+    }
+
+    /// Whether the parity among all n `shards` is that of their data.
+    ///
+    /// # Errors
+    /// [`Error::WrongShardCount`], or [`Error::WrongShardLength`] unless all are equally long.
+    pub fn verify(&self, shards: &[impl AsRef<[u8]>]) -> Result<bool, Error> {
+        let shards = slices(shards);
+        let len = common_length(self.total_shards, &shards)?;
+        let mut scratch = vec![0; (self.total_shards - self.data_shards) * len.min(COMPARED)];
+        Ok((0..len).step_by(COMPARED).all(|start| {
+            let width = COMPARED.min(len - start);
+            let band: Vec<&[u8]> = shards.iter().map(|shard| &shard[start..][..width]).collect();
+            let (data, parity) = band.split_at(self.data_shards);
+            let mut expected: Vec<&mut [u8]> =
+                scratch.chunks_mut(width).take(parity.len()).collect();
+            backend::combine(&self.parity, data, &mut expected);
+            expected == parity
+        }))
+    }
+
+    /// Prepares to decode from the m shards that have these `rows`, in this order.
+    ///
+    /// # Errors
+    /// [`Error::WrongShardCount`] or [`Error::BadRow`].
+    pub fn decoder(&self, rows: &[usize]) -> Result<Decoder, Error> {
+        check_count(self.data_shards, rows.len())?;
+        Decoder::new(self.total_shards, rows)
+    }
+
+    /// Among all n `shards`, rewrites each that is not `present`.
+    ///
+    /// # Errors
+    /// [`Error::TooFewShards`], [`Error::WrongShardCount`] or [`Error::WrongShardLength`].
+    pub fn rebuild_all(
+        &self,
+        shards: &mut [impl AsMut<[u8]>],
+        present: &[bool],
+    ) -> Result<(), Error> {
+        self.rebuild_below(self.total_shards, slices_mut(shards), present)
+    }
+
+    /// As [`rebuild_all`](Self::rebuild_all), but leaves missing parity shards alone, so that
+    /// those may be empty.
+    ///
+    /// # Errors
+    /// The same.
+    pub fn rebuild_data(
+        &self,
+        shards: &mut [impl AsMut<[u8]>],
+        present: &[bool],
+    ) -> Result<(), Error> {
+        self.rebuild_below(self.data_shards, slices_mut(shards), present)
+    }
+
+    fn rebuild_below(
+        &self,
+        end: usize,
+        shards: Vec<&mut [u8]>,
+        present: &[bool],
+    ) -> Result<(), Error> {
+        check_count(self.total_shards, shards.len())?;
+        check_count(self.total_shards, present.len())?;
+        let (known, mut missing): (Vec<_>, Vec<_>) =
+            shards.into_iter().enumerate().partition(|(row, _)| present[*row]);
+        if known.len() < self.data_shards {
+            return Err(Error::TooFewShards { needed: self.data_shards, found: known.len() });
+        }
+        missing.retain(|(row, _)| *row < end);
+        let (rows, known): (Vec<_>, Vec<_>) = known.into_iter().take(self.data_shards).unzip();
+        self.decoder(&rows)?.rebuild(&known, &mut missing)
+    }
+}
+
+impl fmt::Debug for Code {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Code({}-of-{})", self.data_shards, self.total_shards)
+    }
+}
+
+pub(crate) fn slices(shards: &[impl AsRef<[u8]>]) -> Vec<&[u8]> {
+    shards.iter().map(AsRef::as_ref).collect()
+}
+
+fn slices_mut(shards: &mut [impl AsMut<[u8]>]) -> Vec<&mut [u8]> {
+    shards.iter_mut().map(AsMut::as_mut).collect()
+}

@@ -1,0 +1,47 @@
+//! Why shards do not fit a code.
+
+/// Why shards do not fit a code. No buffer has been changed.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "the messages explain the fields")]
+pub enum Error {
+    /// The counts make no code.
+    #[error("{data_shards}-of-{total_shards} is no erasure code: it takes 1 <= m <= n <= 256")]
+    #[non_exhaustive]
+    BadCounts { data_shards: usize, total_shards: usize },
+    /// Too many or too few shards, rows or flags were given.
+    #[error("expected {expected} shards, but got {found}")]
+    #[non_exhaustive]
+    WrongShardCount { expected: usize, found: usize },
+    /// A shard is not as long as the others, or as its layout needs.
+    #[error("expected a shard of {expected} bytes, but got {found}")]
+    #[non_exhaustive]
+    WrongShardLength { expected: usize, found: usize },
+    /// More shards are missing than the code has parity.
+    #[error("{needed} shards are needed, but only {found} are left")]
+    #[non_exhaustive]
+    TooFewShards { needed: usize, found: usize },
+    /// A row is not one of the code's, or is named twice.
+    #[error("row {row} is not in the code, or is given twice")]
+    #[non_exhaustive]
+    BadRow { row: usize },
+    /// A range reaches past what the shards hold.
+    #[error("the range ends at byte {end}, but the shards hold {len}")]
+    #[non_exhaustive]
+    OutOfRange { end: usize, len: usize },
+}
+
+pub(crate) fn check_count(expected: usize, found: usize) -> Result<(), Error> {
+    if expected == found { Ok(()) } else { Err(Error::WrongShardCount { expected, found }) }
+}
+
+pub(crate) fn check_lengths(expected: usize, shards: &[impl AsRef<[u8]>]) -> Result<(), Error> {
+    let wrong = shards.iter().map(|shard| shard.as_ref().len()).find(|&len| len != expected);
+    wrong.map_or(Ok(()), |found| Err(Error::WrongShardLength { expected, found }))
+}
+
+/// The length of each of `shards`, which must be `count`, and at least one.
+pub(crate) fn common_length(count: usize, shards: &[&[u8]]) -> Result<usize, Error> {
+    check_count(count, shards.len())?;
+    check_lengths(shards[0].len(), shards).map(|()| shards[0].len())
+}

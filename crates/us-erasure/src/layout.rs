@@ -1,0 +1,77 @@
+//! How a chunk's bytes are dealt to the data shards.
+
+/// The bytes that a shard gets in turn, in the striped layout.
+pub(crate) const SEGMENT: usize = 64;
+
+/// How a chunk's bytes are dealt to the data shards.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Layout {
+    /// 64 bytes at a time, round robin, so that any run of segments decodes alone.
+    Striped,
+    /// In m equal pieces.
+    Split,
+}
+
+impl Layout {
+    pub(crate) fn shard_len(self, data_shards: usize, chunk_len: usize) -> usize {
+        match self {
+            Self::Striped => chunk_len.div_ceil(data_shards * SEGMENT).saturating_mul(SEGMENT),
+            Self::Split => chunk_len.div_ceil(data_shards),
+        }
+    }
+
+    /// Fills `shards`, which have the right length, with `chunk` and then zeros.
+    pub(crate) fn deal(self, chunk: &[u8], shards: &mut [&mut [u8]]) {
+        match self {
+            Self::Striped => {
+                let stripe = shards.len() * SEGMENT;
+                let whole = chunk.len() / stripe;
+                // A few stripes at a time stay in cache while each shard gets its part.
+                for (band, bytes) in chunk[..whole * stripe].chunks(16 * stripe).enumerate() {
+                    let count = shards.len();
+                    for (row, shard) in shards.iter_mut().enumerate() {
+                        let places = &mut shard.as_chunks_mut::<SEGMENT>().0[16 * band..];
+                        let segments = bytes.as_chunks().0[row..].iter().step_by(count);
+                        places
+                            .iter_mut()
+                            .zip(segments)
+                            .for_each(|(place, segment)| *place = *segment);
+                    }
+                }
+                split(
+                    &chunk[whole * stripe..],
+                    shards.iter_mut().map(|shard| &mut shard[whole * SEGMENT..]),
+                );
+            }
+            Self::Split => split(chunk, shards.iter_mut().map(|shard| &mut **shard)),
+        }
+    }
+}
+
+fn split<'a>(mut bytes: &[u8], pieces: impl Iterator<Item = &'a mut [u8]>) {
+    for piece in pieces {
+        let (data, padding) = piece.split_at_mut(bytes.len().min(piece.len()));
+        data.copy_from_slice(&bytes[..data.len()]);
+        padding.fill(0);
+        bytes = &bytes[data.len()..];
+    }
+}
+
+/// Fills `out` from striped data `shards`, beginning `skip` bytes into their first stripe.
+pub(crate) fn unstripe(shards: &[&[u8]], skip: usize, mut out: &mut [u8]) {
+    let (mut row, mut within, mut start) = (skip / SEGMENT, skip % SEGMENT, 0);
+    while !out.is_empty() {
+        let segment = &shards[row][start..][..SEGMENT];
+        let (place, rest) = out.split_at_mut(out.len().min(SEGMENT - within));
+        match <&mut [u8; SEGMENT]>::try_from(&mut *place) {
+            // With a known length, the copy is a pair of instructions and no call.
+            Ok(whole) => whole.copy_from_slice(segment),
+            Err(_) => place.copy_from_slice(&segment[within..][..place.len()]),
+        }
+        (out, within, row) = (rest, 0, row + 1);
+        if row == shards.len() {
+            (row, start) = (0, start + SEGMENT);
+        }
+    }
+}
