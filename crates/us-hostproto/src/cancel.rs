@@ -1,0 +1,133 @@
+//! Cancellation that can wake a blocked thread.
+
+use std::collections::BTreeMap;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex, OnceLock};
+use std::{fmt, mem};
+
+use crate::lock;
+
+/// A flag that asks work to stop. Clones share it, and once set it stays set.
+///
+/// ```
+/// use us_hostproto::Cancel;
+///
+/// let download = Cancel::new();
+/// let (first, second) = (download.child(), download.child());
+/// first.cancel();
+/// assert!(!second.is_cancelled());
+/// download.cancel();
+/// assert!(second.is_cancelled());
+/// ```
+#[derive(Clone, Default)]
+pub struct Cancel(Arc<Shared>);
+
+#[derive(Default)]
+struct Shared {
+    cancelled: AtomicBool,
+    callbacks: Mutex<Callbacks>,
+    /// A child's entry in its parent, which goes when the child does.
+    parent: OnceLock<CancelGuard>,
+}
+
+#[derive(Default)]
+struct Callbacks {
+    next_id: u64,
+    waiting: BTreeMap<u64, Box<dyn FnOnce() + Send>>,
+}
+
+impl Cancel {
+    /// A flag that is not set.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Sets the flag and those of all descendants, and runs their callbacks on this thread.
+    pub fn cancel(&self) {
+        self.0.cancelled.store(true, Ordering::Release);
+        let waiting = mem::take(&mut lock(&self.0.callbacks).waiting);
+        waiting.into_values().for_each(|callback| callback());
+    }
+
+    /// Whether this flag or one of its ancestors is set.
+    pub fn is_cancelled(&self) -> bool {
+        // Asking the parent means that nobody sees it set and its child not yet.
+        let parent = self.0.parent.get();
+        self.0.cancelled.load(Ordering::Acquire)
+            || parent.is_some_and(|entry| entry.cancel.is_cancelled())
+    }
+
+    /// A flag that is set along with this one, and can also be set alone.
+    #[must_use]
+    pub fn child(&self) -> Self {
+        let child = Self::new();
+        let weak = Arc::downgrade(&child.0);
+        child.0.parent.get_or_init(|| {
+            self.on_cancel(move || {
+                if let Some(child) = weak.upgrade() {
+                    Self(child).cancel();
+                }
+            })
+        });
+        child
+    }
+
+    /// Runs `callback` when the flag is set, or at once if it is, unless the guard is dropped first.
+    ///
+    /// The callback should be brief, such as waking a thread or shutting a socket, and must not
+    /// panic. It may use this flag. Dropping the guard does not wait for a cancellation that is
+    /// under way on another thread, which may still run the callback.
+    pub fn on_cancel(&self, callback: impl FnOnce() + Send + 'static) -> CancelGuard {
+        let mut callbacks = lock(&self.0.callbacks);
+        let id = callbacks.next_id;
+        callbacks.next_id += 1;
+        if self.is_cancelled() {
+            drop(callbacks);
+            callback();
+        } else {
+            callbacks.waiting.insert(id, Box::new(callback));
+        }
+        let cancel = self.clone();
+        CancelGuard { cancel, id }
+    }
+}
+
+impl fmt::Debug for Cancel {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let cancelled = self.is_cancelled();
+        f.debug_struct("Cancel").field("cancelled", &cancelled).finish()
+    }
+}
+
+/// Keeps a callback of [`Cancel::on_cancel`] registered.
+#[derive(Debug)]
+#[must_use = "dropping the guard unregisters the callback"]
+pub struct CancelGuard {
+    cancel: Cancel,
+    id: u64,
+}
+
+impl Drop for CancelGuard {
+    fn drop(&mut self) {
+        let callback = lock(&self.cancel.0.callbacks).waiting.remove(&self.id);
+        // Outside the lock, since the callback may own another guard of this flag.
+        drop(callback);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn dropped_children_leave_nothing_in_their_parent() {
+        let parent = Cancel::new();
+        let kept = parent.child();
+        for _ in 0..100 {
+            let _guard = parent.child().child().on_cancel(|| {});
+        }
+        assert_eq!(lock(&parent.0.callbacks).waiting.len(), 1);
+        drop(kept);
+        assert_eq!(Arc::strong_count(&parent.0), 1);
+    }
+}

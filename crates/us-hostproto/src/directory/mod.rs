@@ -1,0 +1,265 @@
+//! A host that is a folder.
+
+mod file;
+mod folder;
+mod trees;
+
+use std::collections::HashSet;
+use std::path::{self, Path, PathBuf};
+use std::sync::Mutex;
+use std::{fmt, fs, io};
+
+use self::file::{PaddedFile, if_present, sync_file, sync_folder};
+use self::folder::{Area, At, Folder};
+use self::trees::Trees;
+use crate::error::attempt;
+use crate::{
+    Deadline, Host, HostError, HostErrorKind, HostKey, Proof, Sector, SectorRoot, SegmentRange,
+    lock,
+};
+
+/// How many of its own uncommitted puts a host remembers. Forgetting one costs a hash at commit.
+const MAX_OWN_PUTS: usize = 1 << 16;
+
+/// A folder with one file for each sector, named by its root in hex and without its trailing zeros.
+///
+/// | path | holds |
+/// | --- | --- |
+/// | `ROOT` | a committed sector, synced before it got this name |
+/// | `.pending/ROOT` | a sector that was put, until it is committed or deleted |
+/// | `.trees/ROOT` | the Merkle tree of a large sector, so that a short read need not hash it all |
+/// | `.tmp/` | files being written; a put clears away those that have been idle for ten minutes |
+///
+/// Only the first is needed: a tree that is missing or damaged makes reads slower, never wrong.
+/// Reading writes nothing, so the folder may be read-only. Several processes may share it, and
+/// files of other names are left alone. Putting and committing a sector again replaces a damaged
+/// copy.
+///
+/// A file operation cannot be interrupted, so deadlines are checked between them.
+pub struct DirectoryHost {
+    key: HostKey,
+    folder: Folder,
+    trees: Trees,
+    /// Pending sectors that this value wrote. Any other may have been torn by a power cut.
+    own_puts: Mutex<HashSet<SectorRoot>>,
+}
+
+impl DirectoryHost {
+    /// The host in the folder `path`, which is not looked at yet.
+    ///
+    /// While the folder is missing, calls fail as [`Unreachable`](HostErrorKind::Unreachable). They
+    /// never create it, since it may be on a disk that is not mounted.
+    pub fn new(key: HostKey, path: impl Into<PathBuf>) -> Self {
+        Self {
+            key,
+            folder: Folder(path.into()),
+            trees: Trees::default(),
+            own_puts: Mutex::default(),
+        }
+    }
+
+    /// The host in the folder `path`, which is durably created, with its parents, if it is missing.
+    ///
+    /// # Errors
+    ///
+    /// If the folder cannot be created or synced.
+    pub fn create(key: HostKey, path: impl Into<PathBuf>) -> io::Result<Self> {
+        let path = path.into();
+        let absolute = path::absolute(&path)?;
+        let missing = absolute.ancestors().take_while(|folder| !folder.exists()).count();
+        fs::create_dir_all(&absolute)?;
+        absolute.ancestors().skip(1).take(missing).try_for_each(sync_folder)?;
+        Ok(Self::new(key, path))
+    }
+
+    /// A host for each sub-folder of `parent` that is named by a key's 64 hex digits, sorted by key.
+    ///
+    /// Links to folders count. So does a link that leads nowhere, as when a disk is not mounted:
+    /// that host is unreachable rather than unknown.
+    ///
+    /// # Errors
+    ///
+    /// If `parent` cannot be read, or two names spell the same key.
+    pub fn discover(parent: &Path) -> io::Result<Vec<Self>> {
+        let mut hosts = Vec::new();
+        for entry in fs::read_dir(parent)? {
+            let entry = entry?;
+            if let Some(key) = entry.file_name().to_str().and_then(key_named)
+                && fs::metadata(entry.path()).map_or(true, |metadata| metadata.is_dir())
+            {
+                hosts.push(Self::new(key, entry.path()));
+            }
+        }
+        hosts.sort_by_key(|host| host.key.to_bytes());
+        if let Some([a, b]) = hosts.windows(2).find(|pair| pair[0].key == pair[1].key) {
+            let problem = format!("{:?} and {:?} name the same host", a.path(), b.path());
+            return Err(io::Error::new(io::ErrorKind::InvalidData, problem));
+        }
+        Ok(hosts)
+    }
+
+    /// The host's folder.
+    pub fn path(&self) -> &Path {
+        &self.folder.0
+    }
+
+    fn is_own_put(&self, root: SectorRoot) -> bool {
+        lock(&self.own_puts).contains(&root)
+    }
+
+    /// Opens the copy of a sector that is likeliest to be sound.
+    fn open(&self, root: SectorRoot) -> Result<(PaddedFile, PathBuf), HostErrorKind> {
+        // The last look is at the final name, in case a commit moves the file there meanwhile.
+        let areas = [Area::Committed, Area::Pending, Area::Committed];
+        for &area in &areas[usize::from(self.is_own_put(root))..] {
+            let path = self.folder.file(area, root);
+            if let Some(file) = if_present(PaddedFile::open(&path)).at(&path)? {
+                return Ok((file, path));
+            }
+        }
+        self.folder.check_present()?;
+        Err(HostErrorKind::MissingSector(root))
+    }
+
+    fn write_pending(&self, sector: &Sector) -> io::Result<()> {
+        let [pending, committed] =
+            [Area::Pending, Area::Committed].map(|area| self.folder.file(area, sector.root()));
+        let draft = self.folder.draft(&[sector.data()])?;
+        // A commit of the earlier copy may be between its sync and its rename, and move this one.
+        if pending.exists() || committed.exists() {
+            draft.sync()?;
+        }
+        draft.publish(&pending)
+    }
+
+    /// Syncs the pending copy of a sector, and says whether there is a whole one.
+    fn sync_pending(&self, root: SectorRoot) -> io::Result<bool> {
+        let path = self.folder.file(Area::Pending, root);
+        // Forgotten first, because the file may lose its content if the sync fails.
+        let is_own = lock(&self.own_puts).remove(&root);
+        if !is_own {
+            let file = PaddedFile::open(&path)?;
+            let whole = Sector::new(file.read(0..file.len())?).is_ok_and(|s| s.root() == root);
+            if !whole {
+                return Ok(false);
+            }
+        }
+        if let Err(error) = sync_file(&path) {
+            // A second sync would succeed without having written anything.
+            if error.kind() != io::ErrorKind::NotFound {
+                let _ = fs::remove_file(&path);
+            }
+            return Err(error);
+        }
+        Ok(true)
+    }
+
+    /// Gives a synced pending copy its final name, or else makes sure that a file has that name.
+    fn settle(&self, root: SectorRoot, synced: bool) -> Result<(), HostErrorKind> {
+        let path = self.folder.file(Area::Committed, root);
+        let rename = || fs::rename(self.folder.file(Area::Pending, root), &path);
+        if synced && if_present(rename()).at(&path)?.is_some() {
+            return Ok(());
+        }
+        let file = if_present(PaddedFile::open(&path)).at(&path)?;
+        file.map(drop).ok_or(HostErrorKind::MissingSector(root))
+    }
+}
+
+impl Host for DirectoryHost {
+    fn key(&self) -> HostKey {
+        self.key
+    }
+
+    fn put(&self, sector: &Sector, deadline: &Deadline) -> Result<(), HostError> {
+        attempt(self.key, deadline, || {
+            self.folder.check_present()?;
+            self.folder.sweep();
+            self.write_pending(sector).at(self.path())?;
+            trees::save(&self.folder, sector);
+            let mut own_puts = lock(&self.own_puts);
+            if own_puts.len() >= MAX_OWN_PUTS {
+                own_puts.clear();
+            }
+            own_puts.insert(sector.root());
+            Ok(())
+        })
+    }
+
+    fn commit(&self, roots: &[SectorRoot], deadline: &Deadline) -> Result<(), HostError> {
+        attempt(self.key, deadline, || {
+            self.folder.check_present()?;
+            // All syncs come before all renames, so that none has a rename to write out.
+            let mut synced = Vec::with_capacity(roots.len());
+            for &root in roots {
+                deadline.check()?;
+                let whole = if_present(self.sync_pending(root));
+                synced.push(whole.at(&self.folder.file(Area::Pending, root))? == Some(true));
+            }
+            for (&root, synced) in roots.iter().zip(synced) {
+                self.settle(root, synced)?;
+            }
+            // Even with nothing renamed: an earlier commit may have died just before this step.
+            sync_folder(self.path()).at(self.path())
+        })
+    }
+
+    fn read(
+        &self,
+        root: SectorRoot,
+        range: SegmentRange,
+        data: &mut [u8],
+        deadline: &Deadline,
+    ) -> Result<Proof, HostError> {
+        attempt(self.key, deadline, || {
+            let data = range.fit(data)?;
+            let (file, path) = self.open(root)?;
+            file.read_at(range.bytes().start, data).at(&path)?;
+            let proof = self.trees.prove(&self.folder, root, &file, range);
+            proof.at(&path)?.ok_or(HostErrorKind::BadProof)
+        })
+    }
+
+    fn list(&self, deadline: &Deadline) -> Result<Vec<SectorRoot>, HostError> {
+        attempt(self.key, deadline, || {
+            // Pending first, so that a sector that is committed meanwhile is seen at least once.
+            let pending = if_present(self.folder.roots(Area::Pending));
+            let mut roots = pending.at(&self.folder.area(Area::Pending))?.unwrap_or_default();
+            deadline.check()?;
+            roots.extend(self.folder.roots(Area::Committed).at(self.path())?);
+            roots.sort_unstable_by_key(|root| root.to_bytes());
+            roots.dedup();
+            Ok(roots)
+        })
+    }
+
+    fn delete(&self, roots: &[SectorRoot], deadline: &Deadline) -> Result<(), HostError> {
+        attempt(self.key, deadline, || {
+            self.folder.check_present()?;
+            for &root in roots {
+                deadline.check()?;
+                lock(&self.own_puts).remove(&root);
+                // The tree goes first, so that a crash leaves none behind without its sector.
+                let _ = self.folder.remove(Area::Trees, root);
+                self.folder.remove(Area::Pending, root)?;
+                self.folder.remove(Area::Committed, root)?;
+            }
+            sync_folder(self.path()).at(self.path())
+        })
+    }
+}
+
+impl fmt::Debug for DirectoryHost {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("DirectoryHost")
+            .field("key", &self.key)
+            .field("path", &self.path())
+            .finish_non_exhaustive()
+    }
+}
+
+/// The key that a name of exactly 64 hex digits spells.
+fn key_named(name: &str) -> Option<HostKey> {
+    let is_hex = name.len() == 64 && name.bytes().all(|byte| byte.is_ascii_hexdigit());
+    name.parse().ok().filter(|_| is_hex)
+}

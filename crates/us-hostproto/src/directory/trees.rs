@@ -1,0 +1,71 @@
+//! Finds the Merkle tree of a stored sector: in a side file, in memory, or by hashing.
+
+use std::collections::VecDeque;
+use std::io;
+use std::sync::{Arc, Mutex};
+
+use us_merkle::{SectorTree, edge_blocks};
+
+use super::file::PaddedFile;
+use super::folder::{Area, Folder};
+use crate::{Hash, Proof, Sector, SectorRoot, SegmentRange, lock};
+
+/// Begins a side file, and ends in its version.
+const MAGIC: &[u8] = b"us-tree\x01";
+/// A shorter sector is hashed in about the time that it takes to write a second file.
+const SHORTEST_SAVED: usize = 64 << 10;
+/// How many trees that had to be computed are kept, at 64 KiB each.
+const REMEMBERED: usize = 16;
+
+/// Writes the side file of a large sector. It is neither synced nor needed, so errors are dropped.
+pub(super) fn save(folder: &Folder, sector: &Sector) {
+    if sector.data().len() >= SHORTEST_SAVED {
+        let draft = folder.draft(&[MAGIC, &sector.tree().to_bytes()]);
+        let _ = draft.and_then(|draft| draft.publish(&folder.file(Area::Trees, sector.root())));
+    }
+}
+
+fn load(folder: &Folder, root: SectorRoot) -> Option<SectorTree> {
+    let file = PaddedFile::open(&folder.file(Area::Trees, root)).ok()?;
+    SectorTree::from_bytes(file.read(0..file.len()).ok()?.strip_prefix(MAGIC)?).ok()
+}
+
+#[derive(Default)]
+pub(super) struct Trees(Mutex<VecDeque<Arc<SectorTree>>>);
+
+impl Trees {
+    /// The proof of `range`, or `None` if the file turns out to be damaged.
+    pub fn prove(
+        &self,
+        folder: &Folder,
+        root: SectorRoot,
+        file: &PaddedFile,
+        range: SegmentRange,
+    ) -> io::Result<Option<Proof>> {
+        if range == SegmentRange::WHOLE {
+            return Ok(Some(Proof::new(Vec::new())));
+        }
+        let hash = Hash::from_bytes(root.to_bytes());
+        let [first, last] = edge_blocks(range.segments()).map(|bytes| file.read(bytes));
+        let (first, last) = (first?, last?);
+        let prove = |tree: &SectorTree| {
+            tree.prove_checked(&hash, range.segments(), [&first, &last]).ok().map(Proof::new)
+        };
+
+        let remembered = lock(&self.0).iter().find(|tree| tree.root() == hash).cloned();
+        if let Some(tree) = remembered {
+            return Ok(prove(&tree));
+        }
+        if let Some(proof) = load(folder, root).and_then(|tree| prove(&tree)) {
+            return Ok(Some(proof));
+        }
+        let tree = SectorTree::new(&file.read(0..file.len())?).map_err(io::Error::other)?;
+        let proof = prove(&tree).filter(|_| tree.root() == hash);
+        if proof.is_some() {
+            let mut trees = lock(&self.0);
+            trees.truncate(REMEMBERED - 1);
+            trees.push_front(Arc::new(tree));
+        }
+        Ok(proof)
+    }
+}

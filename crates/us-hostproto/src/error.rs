@@ -1,0 +1,86 @@
+//! Why a call to a host failed.
+
+use std::fmt::{self, Write};
+
+use crate::{Deadline, HostKey, SectorRoot};
+
+/// A failed call: which host, and why.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("host {host}: {kind}")]
+pub struct HostError {
+    host: HostKey,
+    kind: HostErrorKind,
+}
+
+impl HostError {
+    /// Attributes a failure to a host.
+    pub fn new(host: HostKey, kind: HostErrorKind) -> Self {
+        Self { host, kind }
+    }
+
+    /// The host that failed.
+    pub fn host(&self) -> HostKey {
+        self.host
+    }
+
+    /// The cause.
+    pub fn kind(&self) -> &HostErrorKind {
+        &self.kind
+    }
+}
+
+/// The cause of a [`HostError`]. `Display` escapes control characters in a host's own text.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum HostErrorKind {
+    /// The host does not have this sector.
+    #[error("sector {0} is missing")]
+    MissingSector(SectorRoot),
+    /// The deadline passed.
+    #[error("timed out")]
+    TimedOut,
+    /// The caller cancelled the call, which says nothing about the host.
+    #[error("cancelled")]
+    Cancelled,
+    /// The contract or account cannot pay for the call.
+    #[error("out of funds")]
+    OutOfFunds,
+    /// The host's data is not what was stored.
+    #[error("bad proof: the data does not match its Merkle root")]
+    BadProof,
+    /// The host answered but would not do it, for the reason given.
+    #[error("refused: {}", Escaped(.0))]
+    Refused(String),
+    /// The host could not be reached, for the reason given.
+    #[error("unreachable: {}", Escaped(.0))]
+    Unreachable(String),
+}
+
+/// Runs one call of a host unless its deadline is over, and names the host in any failure.
+pub(crate) fn attempt<T>(
+    host: HostKey,
+    deadline: &Deadline,
+    call: impl FnOnce() -> Result<T, HostErrorKind>,
+) -> Result<T, HostError> {
+    let outcome = deadline.check().and_then(|()| call());
+    outcome.map_err(|kind| HostError::new(host, kind))
+}
+
+/// Foreign text that cannot move a terminal's cursor, start a line or reorder one.
+struct Escaped<'a>(&'a str);
+
+impl fmt::Display for Escaped<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.chars().try_for_each(|c| {
+            let changes_layout = matches!(
+                c,
+                '\u{61c}' | '\u{200e}' | '\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}'
+            );
+            if c.is_control() || changes_layout {
+                write!(f, "{}", c.escape_default())
+            } else {
+                f.write_char(c)
+            }
+        })
+    }
+}

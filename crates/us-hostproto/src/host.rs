@@ -1,0 +1,113 @@
+//! The trait that every transport implements.
+
+use std::sync::Arc;
+
+use crate::{Deadline, HostError, HostKey, Proof, Sector, SectorRoot, SegmentRange};
+
+/// A place that keeps sectors.
+///
+/// Calls block, and may come from several threads at once. A call whose [`Deadline`] has passed or
+/// is cancelled does not start, and one that is waiting gives up; work that cannot be interrupted
+/// may run to its end. A call that fails may still have taken effect, so each is safe to repeat.
+///
+/// [`conformance::check`](crate::conformance::check) tests an implementation.
+pub trait Host: Send + Sync {
+    /// The key by which metafiles name this host.
+    fn key(&self) -> HostKey;
+
+    /// Hands over a sector. It can be read afterwards, but may be lost until it is committed.
+    ///
+    /// # Errors
+    ///
+    /// If the host does not take the sector before the deadline.
+    fn put(&self, sector: &Sector, deadline: &Deadline) -> Result<(), HostError>;
+
+    /// Makes sectors durable. They may have been put by another process, or committed before.
+    ///
+    /// # Errors
+    ///
+    /// [`MissingSector`](crate::HostErrorKind::MissingSector) if the host lacks one. After any
+    /// error, some of the sectors may be committed and others not.
+    fn commit(&self, roots: &[SectorRoot], deadline: &Deadline) -> Result<(), HostError>;
+
+    /// Writes a range of a sector over `data`, which is [`range.byte_len()`] bytes long and may
+    /// hold anything.
+    ///
+    /// The bytes are not to be trusted until the caller has run [`Proof::verify`] on them.
+    ///
+    /// # Errors
+    ///
+    /// [`MissingSector`](crate::HostErrorKind::MissingSector) if the host lacks the sector. After
+    /// any error, the content of `data` is unspecified.
+    ///
+    /// [`range.byte_len()`]: SegmentRange::byte_len
+    fn read(
+        &self,
+        root: SectorRoot,
+        range: SegmentRange,
+        data: &mut [u8],
+        deadline: &Deadline,
+    ) -> Result<Proof, HostError>;
+
+    /// Every committed sector, once each and in any order. Uncommitted ones may be among them.
+    ///
+    /// # Errors
+    ///
+    /// Whenever the list might be incomplete.
+    fn list(&self, deadline: &Deadline) -> Result<Vec<SectorRoot>, HostError>;
+
+    /// Gives sectors up. They are no longer listed, though they may stay readable for a while.
+    ///
+    /// # Errors
+    ///
+    /// If one of them may still be listed. A sector that the host lacks is no error.
+    fn delete(&self, roots: &[SectorRoot], deadline: &Deadline) -> Result<(), HostError>;
+
+    /// How many calls are worth running at once: at least one. More must still be safe.
+    fn concurrency(&self) -> usize {
+        4
+    }
+}
+
+macro_rules! forward_host {
+    ($pointer:ty) => {
+        impl<H: Host + ?Sized> Host for $pointer {
+            fn key(&self) -> HostKey {
+                (**self).key()
+            }
+
+            fn put(&self, sector: &Sector, deadline: &Deadline) -> Result<(), HostError> {
+                (**self).put(sector, deadline)
+            }
+
+            fn commit(&self, roots: &[SectorRoot], deadline: &Deadline) -> Result<(), HostError> {
+                (**self).commit(roots, deadline)
+            }
+
+            fn read(
+                &self,
+                root: SectorRoot,
+                range: SegmentRange,
+                data: &mut [u8],
+                deadline: &Deadline,
+            ) -> Result<Proof, HostError> {
+                (**self).read(root, range, data, deadline)
+            }
+
+            fn list(&self, deadline: &Deadline) -> Result<Vec<SectorRoot>, HostError> {
+                (**self).list(deadline)
+            }
+
+            fn delete(&self, roots: &[SectorRoot], deadline: &Deadline) -> Result<(), HostError> {
+                (**self).delete(roots, deadline)
+            }
+
+            fn concurrency(&self) -> usize {
+                (**self).concurrency()
+            }
+        }
+    };
+}
+
+forward_host!(Arc<H>);
+forward_host!(Box<H>);

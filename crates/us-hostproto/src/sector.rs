@@ -1,0 +1,135 @@
+//! A sector together with its Merkle tree.
+
+use std::fmt;
+use std::sync::Arc;
+
+use us_merkle::{SECTOR_SIZE, SEGMENT_SIZE, SectorTree, edge_blocks};
+
+use crate::{HostErrorKind, Proof, SectorRoot, SegmentRange};
+
+/// Why bytes do not make a [`Sector`].
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum SectorError {
+    /// There are more than 4 MiB of them.
+    #[error("a sector holds {SECTOR_SIZE} bytes, but {len} were given")]
+    TooLong {
+        /// The number of bytes given.
+        len: usize,
+    },
+    /// The tree was made from other bytes.
+    #[error("the Merkle tree is not that of the sector's data")]
+    WrongTree,
+}
+
+/// 4 MiB of data, already hashed. Zeros at its end need not be in memory.
+#[derive(Clone)]
+pub struct Sector {
+    buffer: Vec<u8>,
+    /// The length of `buffer` without its trailing zeros.
+    len: usize,
+    tree: Arc<SectorTree>,
+}
+
+impl Sector {
+    /// Hashes the sector that holds `buffer` and then zeros.
+    ///
+    /// # Errors
+    ///
+    /// [`SectorError::TooLong`].
+    pub fn new(buffer: Vec<u8>) -> Result<Self, SectorError> {
+        let len = stored_len(&buffer)?;
+        let tree = SectorTree::new(&buffer[..len]).map_err(|_| SectorError::TooLong { len })?;
+        Ok(Self { buffer, len, tree: Arc::new(tree) })
+    }
+
+    /// As [`new`](Self::new), for a caller that has hashed `buffer` already.
+    ///
+    /// # Errors
+    ///
+    /// [`SectorError::TooLong`], or [`SectorError::WrongTree`] if the tree does not match the two
+    /// ends of the data. What lies between them is taken on trust.
+    pub fn from_tree(buffer: Vec<u8>, tree: SectorTree) -> Result<Self, SectorError> {
+        let len = stored_len(&buffer)?;
+        let sector = Self { buffer, len, tree: Arc::new(tree) };
+        let ends = [0, len.saturating_sub(1) / SEGMENT_SIZE];
+        let matches = ends.into_iter().all(|segment| sector.proves(segment as u32));
+        matches.then_some(sector).ok_or(SectorError::WrongTree)
+    }
+
+    /// The Merkle root, by which hosts and metafiles name the sector.
+    pub fn root(&self) -> SectorRoot {
+        SectorRoot::from_bytes(self.tree.root().to_bytes())
+    }
+
+    /// The bytes, without the trailing zeros.
+    pub fn data(&self) -> &[u8] {
+        &self.buffer[..self.len]
+    }
+
+    /// Gives back the buffer that the sector was made from, unchanged.
+    pub fn into_buffer(self) -> Vec<u8> {
+        self.buffer
+    }
+
+    /// Fills the front of `data` with a range and proves it, as [`Host::read`](crate::Host::read)
+    /// must.
+    ///
+    /// # Errors
+    ///
+    /// [`HostErrorKind::Refused`] if `data` is shorter than the range.
+    pub fn read(&self, range: SegmentRange, data: &mut [u8]) -> Result<Proof, HostErrorKind> {
+        let stored = self.stored(range.bytes());
+        let (front, padding) = range.fit(data)?.split_at_mut(stored.len());
+        front.copy_from_slice(stored);
+        padding.fill(0);
+        let edges = edge_blocks(range.segments()).map(|bytes| self.stored(bytes));
+        let hashes = self.tree.prove(range.segments(), edges);
+        hashes.map(Proof::new).map_err(|_| HostErrorKind::BadProof)
+    }
+
+    pub(crate) fn tree(&self) -> &SectorTree {
+        &self.tree
+    }
+
+    /// A copy that spends no memory on trailing zeros.
+    pub(crate) fn trimmed(&self) -> Self {
+        Self { buffer: self.data().to_vec(), len: self.len, tree: self.tree.clone() }
+    }
+
+    /// As much of `bytes` as comes before the trailing zeros.
+    fn stored(&self, bytes: std::ops::Range<usize>) -> &[u8] {
+        &self.buffer[bytes.start.min(self.len)..bytes.end.min(self.len)]
+    }
+
+    fn proves(&self, segment: u32) -> bool {
+        let mut data = [0; SEGMENT_SIZE];
+        SegmentRange::new(segment, 1).is_some_and(|range| {
+            let proof = self.read(range, &mut data);
+            proof.is_ok_and(|proof| proof.verify(self.root(), range, &data))
+        })
+    }
+}
+
+impl fmt::Debug for Sector {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Sector")
+            .field("root", &self.root())
+            .field("len", &self.len)
+            .finish_non_exhaustive()
+    }
+}
+
+/// The length of `buffer` without its trailing zeros, if it fits in a sector.
+fn stored_len(buffer: &[u8]) -> Result<usize, SectorError> {
+    // Comparing whole pages runs at the speed of `memcmp`.
+    static ZEROS: [u8; 4096] = [0; 4096];
+    if buffer.len() > SECTOR_SIZE {
+        return Err(SectorError::TooLong { len: buffer.len() });
+    }
+    let mut rest = buffer;
+    while let Some(front) = rest.strip_suffix(&ZEROS) {
+        rest = front;
+    }
+    Ok(rest.iter().rposition(|&byte| byte != 0).map_or(0, |last| last + 1))
+}
