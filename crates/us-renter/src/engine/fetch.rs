@@ -1,0 +1,295 @@
+//! Gets any m of n proven ranges, with one set of rules for slow and failing hosts.
+//!
+//! The m best-ranked hosts are asked. One that fails is replaced at once. One that lags behind
+//! the others is joined by a further host, the first to answer counts, and the rest are cancelled.
+//! Lag is relative, so a link that slows all hosts alike draws no further requests.
+
+use std::collections::{HashSet, VecDeque};
+use std::mem;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use us_formats::HostKey;
+use us_hostproto::{Cancel, HostError, HostErrorKind};
+
+use super::inbox::Inbox;
+use super::piece::Shard;
+use super::{Engine, Fetched, Lease, Piece, Want};
+use crate::{Error, Event, Renter, Result};
+
+/// A read lags when it takes this many times as long as the typical host would.
+const LAG_FACTOR: u32 = 3;
+/// Below this, lag cannot be told from the scheduler's noise.
+const LEAST_PATIENCE: Duration = Duration::from_millis(50);
+/// When no host has ever answered, one more is tried after this time, and at each doubling of it.
+const BLIND_PATIENCE: Duration = Duration::from_millis(250);
+/// How long a fetch that cannot succeed waits to learn the state of the remaining hosts.
+const LAST_WORDS: Duration = Duration::from_secs(2);
+/// Smaller pieces are proven where they arrive, which is quicker than waking the pool.
+const SMALLEST_FOR_POOL: usize = 64 << 10;
+
+/// Runs several fetches side by side, and hands over their results in order.
+pub(crate) struct Fetcher {
+    renter: Renter,
+    inbox: Inbox<Answer>,
+    queue: VecDeque<Fetch>,
+    next_id: u64,
+    reported: HashSet<HostKey>,
+}
+
+struct Answer {
+    fetch: u64,
+    piece: usize,
+    at: Instant,
+    result: Result<Shard, HostError>,
+}
+
+struct Fetch {
+    id: u64,
+    want: Want,
+    attempts: Vec<Attempt>,
+    shards: Vec<Shard>,
+    lease: Lease,
+    cancel: Cancel,
+    /// The longest that a good answer took.
+    slowest: Duration,
+    blind_probes: u32,
+    hopeless_since: Option<Instant>,
+}
+
+enum Attempt {
+    Untried,
+    Asked { at: Instant, lagging: bool, again: bool },
+    Failed { error: HostError, may_retry: bool },
+    Answered,
+}
+
+impl Fetcher {
+    pub fn new(renter: &Renter) -> Self {
+        let inbox = Inbox::new(&renter.cancel);
+        let (queue, reported) = Default::default();
+        Self { renter: renter.clone(), inbox, queue, next_id: 0, reported }
+    }
+
+    /// Begins a fetch, with its buffers taken from `lease`.
+    pub fn start(&mut self, want: Want, lease: Lease) {
+        let mut fetch = Fetch {
+            id: self.next_id,
+            attempts: want.pieces.iter().map(|_| Attempt::Untried).collect(),
+            want,
+            shards: Vec::new(),
+            lease,
+            cancel: self.renter.cancel.child(),
+            slowest: Duration::ZERO,
+            blind_probes: 0,
+            hopeless_since: None,
+        };
+        self.next_id += 1;
+        fetch.ask_enough(&self.renter.engine, &self.inbox);
+        self.queue.push_back(fetch);
+    }
+
+    /// Gives up all fetches.
+    pub fn clear(&mut self) {
+        self.queue.clear();
+    }
+
+    /// Waits for the oldest fetch, and meanwhile looks after all of them.
+    pub fn finish(&mut self) -> Result<Fetched> {
+        let mut patience = Duration::ZERO;
+        loop {
+            // Every answer is read before lag is judged: the caller may have been away.
+            while let Some(answer) = self.inbox.receive_within(mem::take(&mut patience))? {
+                self.record(answer);
+            }
+            let engine = &self.renter.engine;
+            let next_look = self.queue.iter_mut().filter_map(|fetch| {
+                let next_look = fetch.notice_lag(engine);
+                let asked = fetch.ask_enough(engine, &self.inbox);
+                if asked { Some(Duration::ZERO) } else { next_look }
+            });
+            patience = next_look.min().unwrap_or(LAST_WORDS);
+            let oldest = self.queue.front_mut().ok_or(Error::Cancelled)?;
+            if let Some(outcome) = oldest.outcome() {
+                self.queue.pop_front();
+                return outcome;
+            }
+        }
+    }
+
+    fn record(&mut self, answer: Answer) {
+        if let Err(error) = &answer.result
+            && *error.kind() != HostErrorKind::Cancelled
+            && self.reported.insert(error.host())
+        {
+            self.renter.report(Event::HostFailed(error));
+        }
+        if let Some(fetch) = self.queue.iter_mut().find(|fetch| fetch.id == answer.fetch) {
+            fetch.record(answer);
+        }
+    }
+}
+
+impl Fetch {
+    fn is_complete(&self) -> bool {
+        self.shards.len() >= self.want.needed
+    }
+
+    fn record(&mut self, answer: Answer) {
+        let Attempt::Asked { at, again, .. } = self.attempts[answer.piece] else { return };
+        self.attempts[answer.piece] = match answer.result {
+            Ok(shard) => {
+                self.slowest = self.slowest.max(answer.at.duration_since(at));
+                if !self.is_complete() && self.shards.iter().all(|had| had.row() != shard.row()) {
+                    self.shards.push(shard);
+                }
+                Attempt::Answered
+            }
+            Err(error) => {
+                let may_retry = !again && matches!(error.kind(), HostErrorKind::Unreachable(_));
+                Attempt::Failed { error, may_retry }
+            }
+        };
+        if self.is_complete() {
+            self.cancel.cancel();
+        }
+    }
+
+    /// The distinct rows of the pieces whose attempt passes `test`.
+    fn rows(&self, test: impl Fn(&Attempt) -> bool) -> HashSet<usize> {
+        let pairs = self.want.pieces.iter().zip(&self.attempts);
+        pairs.filter(|(_, attempt)| test(attempt)).map(|(piece, _)| piece.row).collect()
+    }
+
+    /// The median of what this fetch's hosts are expected to take.
+    fn typical(&self, engine: &Engine) -> Option<Duration> {
+        let expected =
+            |piece: &Piece| engine.peer(piece.host).ok()?.pace.expected(piece.range.byte_len());
+        let mut times: Vec<Duration> = self.want.pieces.iter().filter_map(expected).collect();
+        times.sort_unstable();
+        times.get(times.len().saturating_sub(1) / 2).copied()
+    }
+
+    /// Marks the reads that lag, and tells how long it is until the next one would.
+    fn notice_lag(&mut self, engine: &Engine) -> Option<Duration> {
+        if self.is_complete() {
+            return None;
+        }
+        let typical = self.typical(engine);
+        let mut next_look = None;
+        for (piece, attempt) in self.want.pieces.iter().zip(&mut self.attempts) {
+            let Attempt::Asked { at, lagging: lagging @ false, .. } = attempt else { continue };
+            let patience = match typical {
+                Some(typical) => (typical * LAG_FACTOR).max(self.slowest * 2).max(LEAST_PATIENCE),
+                None => BLIND_PATIENCE * (1 << self.blind_probes.min(16)),
+            };
+            if let Some(left) = patience.checked_sub(at.elapsed()) {
+                next_look = Some(next_look.map_or(left, |other: Duration| other.min(left)));
+                continue;
+            }
+            *lagging = true;
+            self.blind_probes += 1;
+            if let Ok(peer) = engine.peer(piece.host) {
+                peer.pace.disgrace();
+            }
+        }
+        next_look
+    }
+
+    /// Asks the best hosts left until enough rows are in hand or on time. Tells if it asked any.
+    fn ask_enough(&mut self, engine: &Engine, inbox: &Inbox<Answer>) -> bool {
+        let mut covered = self.rows(|attempt| {
+            matches!(attempt, Attempt::Answered | Attempt::Asked { lagging: false, .. })
+        });
+        if self.is_complete() || covered.len() >= self.want.needed {
+            return false;
+        }
+        let typical = self.typical(engine);
+        let mut candidates = Vec::new();
+        for (index, (piece, attempt)) in self.want.pieces.iter().zip(&self.attempts).enumerate() {
+            let again = match attempt {
+                Attempt::Untried => false,
+                Attempt::Failed { may_retry: true, .. } => true,
+                _ => continue,
+            };
+            // An unlisted host sorts first: it fails for free, and is then named.
+            let peer = engine.peer(piece.host).ok();
+            let rank = peer.map(|peer| peer.pace.rank(piece.range.byte_len(), typical));
+            candidates.push((again, rank, index));
+        }
+        candidates.sort_unstable();
+        let mut asked = false;
+        for (again, _, index) in candidates {
+            if covered.len() < self.want.needed && covered.insert(self.want.pieces[index].row) {
+                self.attempts[index] = Attempt::Asked { at: Instant::now(), lagging: false, again };
+                self.ask(index, engine, inbox);
+                asked = true;
+            }
+        }
+        asked
+    }
+
+    fn ask(&mut self, index: usize, engine: &Engine, inbox: &Inbox<Answer>) {
+        let (piece, fetch, deliver) = (self.want.pieces[index].clone(), self.id, inbox.address());
+        let answer =
+            move |result| deliver(Answer { fetch, piece: index, at: Instant::now(), result });
+        let peer = match engine.peer(piece.host) {
+            Ok(peer) => peer,
+            Err(unlisted) => return answer(Err(unlisted)),
+        };
+        let Piece { root, range, .. } = piece;
+        let (pace, pool, began) =
+            (Arc::clone(&peer.pace), Arc::clone(&engine.pool), Instant::now());
+        pace.read_began();
+        peer.call(
+            &self.cancel,
+            self.lease.buffer(range.byte_len()),
+            move |host, buffer, deadline| host.read(root, range, buffer, deadline),
+            move |buffer, proof| {
+                pace.read_ended();
+                let prove = move || {
+                    let result = proof.and_then(|proof| piece.prove(buffer, &proof));
+                    match result.as_ref().map_err(HostError::kind) {
+                        Ok(_) => pace.answered(range.byte_len(), began.elapsed()),
+                        Err(HostErrorKind::Cancelled) => {}
+                        Err(_) => pace.disgrace(),
+                    }
+                    answer(result);
+                };
+                if range.byte_len() < SMALLEST_FOR_POOL { prove() } else { pool.spawn_fifo(prove) }
+            },
+        );
+    }
+
+    fn outcome(&mut self) -> Option<Result<Fetched>> {
+        if self.is_complete() {
+            return Some(Ok(Fetched::new(mem::take(&mut self.shards))));
+        }
+        let possible =
+            self.rows(|attempt| !matches!(attempt, Attempt::Failed { may_retry: false, .. }));
+        if possible.len() >= self.want.needed {
+            return None;
+        }
+        let waited = self.hopeless_since.get_or_insert_with(Instant::now).elapsed();
+        let pending = self.attempts.iter().any(|attempt| matches!(attempt, Attempt::Asked { .. }));
+        (!pending || waited >= LAST_WORDS).then(|| Err(self.failure()))
+    }
+
+    fn failure(&self) -> Error {
+        let cause = |(piece, attempt): (&Piece, &Attempt)| match attempt {
+            Attempt::Failed { error, .. } => Some(error.clone()),
+            Attempt::Asked { .. } => Some(HostError::new(piece.host, HostErrorKind::TimedOut)),
+            Attempt::Untried | Attempt::Answered => None,
+        };
+        let mut named = HashSet::new();
+        let causes = self.want.pieces.iter().zip(&self.attempts).filter_map(cause);
+        let failures = causes.filter(|error| named.insert(error.host())).collect();
+        Error::Unavailable { needed: self.want.needed, found: self.shards.len(), failures }
+    }
+}
+
+impl Drop for Fetch {
+    fn drop(&mut self) {
+        self.cancel.cancel();
+    }
+}

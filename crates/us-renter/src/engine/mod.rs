@@ -1,0 +1,70 @@
+//! Moves sectors to and from hosts. It knows no file format.
+//!
+//! [`Fetcher`] gets any m of n proven ranges, and [`Sender`] puts and commits sectors. Both call
+//! hosts through a [`Peer`], compute on one pool, and take their buffers from one [`Budget`].
+
+mod budget;
+mod fetch;
+mod inbox;
+mod lanes;
+mod pace;
+mod peer;
+mod piece;
+mod seal;
+mod send;
+
+use std::collections::HashMap;
+use std::io;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use us_formats::HostKey;
+use us_hostproto::Host;
+
+pub(crate) use self::budget::{Budget, Buffer, Lease, Purpose};
+pub(crate) use self::fetch::Fetcher;
+use self::peer::Peer;
+pub(crate) use self::piece::{Cipher, Fetched, Piece, Want};
+pub(crate) use self::seal::{Sealed, seal_striped};
+pub(crate) use self::send::{Placed, Sender};
+use crate::{Error, RenterOptions, Result};
+
+pub(crate) struct Engine {
+    keys: Vec<HostKey>,
+    peers: HashMap<HostKey, Arc<Peer>>,
+    pub pool: Arc<rayon::ThreadPool>,
+    pub budget: Budget,
+}
+
+impl Engine {
+    pub fn new(hosts: Vec<Arc<dyn Host>>, options: &RenterOptions) -> Result<Self> {
+        let keys: Vec<HostKey> = hosts.iter().map(|host| host.key()).collect();
+        let mut peers = HashMap::new();
+        for (&key, host) in keys.iter().zip(hosts) {
+            if peers.insert(key, Arc::new(Peer::new(host, options.timeout))).is_some() {
+                return Err(Error::DuplicateHost(key));
+            }
+        }
+        let pool = rayon::ThreadPoolBuilder::new()
+            .num_threads(options.threads)
+            .thread_name(|_| "us-compute".to_owned())
+            .build()
+            .map_err(io::Error::other)?;
+        Ok(Self { keys, peers, pool: Arc::new(pool), budget: Budget::new(options.memory_budget) })
+    }
+
+    pub fn host_keys(&self) -> &[HostKey] {
+        &self.keys
+    }
+
+    fn peer(&self, key: HostKey) -> Result<&Arc<Peer>, us_hostproto::HostError> {
+        self.peers.get(&key).ok_or_else(|| {
+            let cause = "not among the listed hosts".to_owned();
+            us_hostproto::HostError::new(key, us_hostproto::HostErrorKind::Unreachable(cause))
+        })
+    }
+}
+
+/// Locks `mutex`. No foreign code runs under our locks, so a poisoned one is still consistent.
+pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}

@@ -1,0 +1,98 @@
+//! What a format asks the engine for, and the one place where a host's bytes are proven.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use us_erasure::{Code, Decoder};
+use us_formats::{HostKey, SectorRoot};
+use us_hostproto::{HostError, HostErrorKind, Proof, SegmentRange};
+
+use super::Buffer;
+use crate::Result;
+
+/// How a format turns proven bytes of a sector into bytes of a shard.
+pub(crate) trait Cipher: Send + Sync {
+    /// Decrypts in place, and tells which part of `data` belongs to the shard.
+    /// `None` means that the format's own check failed.
+    fn decrypt(&self, first_segment: u32, data: &mut [u8]) -> Option<Range<usize>>;
+}
+
+/// One place where part of a shard may be had.
+#[derive(Clone)]
+pub(crate) struct Piece {
+    pub row: usize,
+    pub host: HostKey,
+    pub root: SectorRoot,
+    pub range: SegmentRange,
+    pub cipher: Arc<dyn Cipher>,
+}
+
+/// Any `needed` pieces of distinct rows. Among equally good hosts, earlier pieces are preferred.
+pub(crate) struct Want {
+    pub needed: usize,
+    pub pieces: Vec<Piece>,
+}
+
+impl Want {
+    /// The size of a piece, as fetched.
+    pub fn piece_bytes(&self) -> usize {
+        self.pieces.iter().map(|piece| piece.range.byte_len()).max().unwrap_or(0)
+    }
+
+    /// The memory that the fetch takes.
+    pub fn bytes(&self) -> usize {
+        self.needed * self.piece_bytes()
+    }
+}
+
+/// Proven and decrypted bytes of one shard. Only [`Piece::prove`] makes one.
+pub(crate) struct Shard {
+    row: usize,
+    buffer: Buffer,
+    payload: Range<usize>,
+}
+
+impl Piece {
+    pub(super) fn prove(&self, mut buffer: Buffer, proof: &Proof) -> Result<Shard, HostError> {
+        let fail = |kind| HostError::new(self.host, kind);
+        if !proof.verify(self.root, self.range, &buffer) {
+            return Err(fail(HostErrorKind::BadProof));
+        }
+        let payload = self.cipher.decrypt(self.range.first(), &mut buffer).ok_or_else(|| {
+            fail(HostErrorKind::Refused(
+                "its shard is proven, but fails the file's checksum".into(),
+            ))
+        })?;
+        Ok(Shard { row: self.row, buffer, payload })
+    }
+}
+
+impl Shard {
+    pub fn row(&self) -> usize {
+        self.row
+    }
+}
+
+impl AsRef<[u8]> for Shard {
+    fn as_ref(&self) -> &[u8] {
+        self.buffer.get(self.payload.clone()).unwrap_or_default()
+    }
+}
+
+/// The answer to a [`Want`].
+pub(crate) struct Fetched {
+    pub shards: Vec<Shard>,
+}
+
+impl Fetched {
+    pub(super) fn new(mut shards: Vec<Shard>) -> Self {
+        shards.sort_by_key(Shard::row);
+        shards.iter_mut().for_each(|shard| shard.buffer.park());
+        Self { shards }
+    }
+
+    pub fn decoder(&self, code: &Code) -> Result<Decoder> {
+        let rows: Vec<usize> = self.shards.iter().map(Shard::row).collect();
+        Ok(code.decoder(&rows)?)
+    }
+}

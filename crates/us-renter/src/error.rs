@@ -1,0 +1,147 @@
+//! What can go wrong, in terms that a caller can match.
+
+use std::fmt;
+use std::io;
+use std::path::{Path, PathBuf};
+
+use us_formats::{HostKey, MetafileError};
+use us_hostproto::HostError;
+
+/// The result of a renter's call.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// Why a call failed. Paths in messages are quoted, with control characters escaped.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "the messages explain the fields")]
+pub enum Error {
+    /// The call was cancelled through [`Renter::with_cancel`](crate::Renter::with_cancel).
+    #[error("cancelled")]
+    Cancelled,
+    /// The shard counts make no erasure code.
+    #[error("{min_shards}-of-{total_shards} is no erasure code: it takes 1 <= m <= n <= 256")]
+    #[non_exhaustive]
+    BadShardCounts { min_shards: usize, total_shards: usize },
+    /// An upload needs one host for each shard.
+    #[error("storing needs {needed} hosts, and {listed} are listed")]
+    #[non_exhaustive]
+    TooFewHosts { needed: usize, listed: usize },
+    /// Two hosts of one renter have the same key.
+    #[error("host {0} is listed twice")]
+    DuplicateHost(HostKey),
+    /// Too few hosts gave a proven shard.
+    #[error("only {found} of the {needed} shards needed could be read{}", Lines(failures))]
+    #[non_exhaustive]
+    Unavailable { needed: usize, found: usize, failures: Vec<HostError> },
+    /// Hosts did not take their sectors.
+    #[error("not every shard could be stored{}", Lines(failures))]
+    #[non_exhaustive]
+    NotStored { failures: Vec<HostError> },
+    /// The metafile's slices hold less than its size, as Go `us` leaves some overwritten files.
+    #[error(
+        "the file is damaged: its slices hold only {stored} of its {size} bytes. Go us does this \
+         when it overwrites the middle of a file, and bytes after that place may be shifted"
+    )]
+    #[non_exhaustive]
+    Damaged { size: u64, stored: u64 },
+    /// A range starts beyond the file's end.
+    #[error("offset {offset} is past the end of the file, which has {size} bytes")]
+    #[non_exhaustive]
+    OutOfRange { offset: u64, size: u64 },
+    /// A metafile is malformed.
+    #[error(transparent)]
+    Metafile(#[from] MetafileError),
+    /// Shards do not fit their erasure code.
+    #[error(transparent)]
+    Erasure(#[from] us_erasure::Error),
+    /// Data does not fit a sector.
+    #[error(transparent)]
+    Merkle(#[from] us_merkle::Error),
+    /// The caller's source could not be read.
+    #[error("cannot read the source: {0}")]
+    Source(io::Error),
+    /// The caller's sink could not be written.
+    #[error("cannot write the output: {0}")]
+    Sink(io::Error),
+    /// The operating system refused something: a file operation, a thread or random bytes.
+    #[error(transparent)]
+    Io(#[from] io::Error),
+    /// The destination exists, and overwriting was not asked for.
+    #[error("already exists")]
+    Exists,
+    /// A name or path cannot be used, for the reason given.
+    #[error("{0}")]
+    BadPath(&'static str),
+    /// Something went wrong with one file. [`Error::cause`] looks through this.
+    #[error("{path:?}: {error}")]
+    #[non_exhaustive]
+    File { path: PathBuf, error: Box<Error> },
+}
+
+impl Error {
+    /// The error itself, without the name of the file that it concerns.
+    pub fn cause(&self) -> &Self {
+        match self {
+            Self::File { error, .. } => error.cause(),
+            other => other,
+        }
+    }
+
+    /// The file that the error concerns.
+    pub fn path(&self) -> Option<&Path> {
+        match self {
+            Self::File { path, .. } => Some(path),
+            _ => None,
+        }
+    }
+
+    /// Each host that had a part in the failure, with its cause.
+    pub fn host_failures(&self) -> &[HostError] {
+        match self.cause() {
+            Self::Unavailable { failures, .. } | Self::NotStored { failures } => failures,
+            _ => &[],
+        }
+    }
+
+    /// Names the file, unless the error has a name already or is about no file.
+    pub(crate) fn at(self, path: &Path) -> Self {
+        match self {
+            Self::File { .. } | Self::Cancelled => self,
+            error => Self::File { path: path.to_owned(), error: Box::new(error) },
+        }
+    }
+}
+
+/// The [`Error`] stays inside, where [`io::Error::downcast`] finds it.
+impl From<Error> for io::Error {
+    fn from(error: Error) -> Self {
+        let kind = match error.cause() {
+            // `Interrupted` would make `read_exact` and `copy` try again for ever.
+            Error::Io(inner) if inner.kind() != io::ErrorKind::Interrupted => inner.kind(),
+            Error::Exists => io::ErrorKind::AlreadyExists,
+            Error::Damaged { .. } | Error::Metafile(_) => io::ErrorKind::InvalidData,
+            Error::BadPath(_) | Error::OutOfRange { .. } => io::ErrorKind::InvalidInput,
+            _ => io::ErrorKind::Other,
+        };
+        Self::new(kind, error)
+    }
+}
+
+/// Adds a file's name to an error.
+pub(crate) trait At<T> {
+    fn at(self, path: &Path) -> Result<T>;
+}
+
+impl<T, E: Into<Error>> At<T> for Result<T, E> {
+    fn at(self, path: &Path) -> Result<T> {
+        self.map_err(|error| error.into().at(path))
+    }
+}
+
+struct Lines<'a>(&'a [HostError]);
+
+impl fmt::Display for Lines<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.iter().try_for_each(|failure| write!(f, "\n  {failure}"))
+    }
+}

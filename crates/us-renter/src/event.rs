@@ -1,0 +1,23 @@
+//! What a renter tells its progress callback.
+
+use std::path::Path;
+
+use us_hostproto::HostError;
+
+use crate::Error;
+
+/// Something that happened during a call. See [`Renter::with_progress`](crate::Renter::with_progress).
+#[derive(Debug, Clone, Copy)]
+#[non_exhaustive]
+pub enum Event<'a> {
+    /// This many more bytes of files are to be moved. Not sent for a source of unknown length.
+    Expected(u64),
+    /// This many more bytes of files have been moved.
+    Advanced(u64),
+    /// A host failed or lied. The call goes on if it can do without that host.
+    HostFailed(&'a HostError),
+    /// One file of a folder failed, and the others go on.
+    FileFailed(&'a Error),
+    /// An entry of a folder was left out: a symlink, a special file, or no metafile.
+    Skipped(&'a Path),
+}

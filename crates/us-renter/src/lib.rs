@@ -1,0 +1,45 @@
+//! Keeps encrypted, erasure-coded files on Sia hosts, with no daemon or indexer.
+//!
+//! A [`Renter`] spreads a file over n hosts so that any m of them can give it back. What the
+//! upload returns, the [`Metafile`], holds the file's key and the place of each shard: whoever has
+//! it can read the file, and without it nobody can.
+//!
+//! ```
+//! use std::io::Read;
+//! use us_renter::{HostKey, MemoryHost, Renter, UploadOptions};
+//!
+//! let hosts = (0..6).map(|i| MemoryHost::new(HostKey::from_bytes([i; 32])));
+//! let renter = Renter::new(hosts)?;
+//! let metafile = renter.upload(&b"my only copy"[..], &UploadOptions::new().min_shards(3))?;
+//!
+//! let mut text = String::new();
+//! renter.download(&metafile)?.read_to_string(&mut text)?;
+//! assert_eq!(text, "my only copy");
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+//!
+//! No byte reaches the caller before it is proven against its sector's Merkle root. Every call
+//! blocks; the renter brings its own threads and needs no async runtime.
+
+mod download;
+mod engine;
+mod error;
+mod event;
+mod files;
+mod metafile;
+mod options;
+mod random;
+mod renter;
+mod stored;
+
+pub use download::Download;
+pub use error::{Error, Result};
+pub use event::Event;
+pub use files::{Report, load_metafile, save_metafile};
+pub use options::{DownloadOptions, Padding, RenterOptions, UploadOptions};
+pub use renter::Renter;
+pub use stored::Stored;
+pub use us_formats::{self as formats, HostKey, Metafile, SectorRoot};
+pub use us_hostproto::{
+    self as hosts, Cancel, DirectoryHost, Host, HostError, HostErrorKind, MemoryHost,
+};

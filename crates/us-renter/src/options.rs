@@ -1,0 +1,153 @@
+//! Settings for a renter and for its transfers.
+
+use std::time::Duration;
+
+use us_erasure::Code;
+
+use crate::{Error, Result};
+
+const MAX_SHARDS: usize = 256;
+
+/// Settings for [`Renter::with_options`](crate::Renter::with_options).
+#[derive(Debug, Clone)]
+#[must_use]
+pub struct RenterOptions {
+    pub(crate) memory_budget: usize,
+    pub(crate) threads: usize,
+    pub(crate) timeout: Duration,
+}
+
+impl RenterOptions {
+    /// The defaults.
+    pub fn new() -> Self {
+        Self { memory_budget: 352 << 20, threads: 0, timeout: Duration::from_secs(300) }
+    }
+
+    /// The bytes that all transfers together may hold: 352 MiB by default.
+    ///
+    /// An upload holds m + n sectors of 4 MiB for each chunk in flight. One chunk is let through
+    /// even if it alone is over the budget.
+    pub fn memory_budget(mut self, bytes: usize) -> Self {
+        self.memory_budget = bytes;
+        self
+    }
+
+    /// The threads that code, encrypt and hash. The default, 0, is one for each core.
+    pub fn threads(mut self, threads: usize) -> Self {
+        self.threads = threads;
+        self
+    }
+
+    /// How long one call to a host may take: five minutes by default.
+    ///
+    /// Downloads turn to other hosts long before that.
+    pub fn timeout(mut self, timeout: Duration) -> Self {
+        self.timeout = timeout;
+        self
+    }
+}
+
+impl Default for RenterOptions {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+/// What fills the unused rest of a sector.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Padding {
+    /// Zeros, which cost next to nothing to hash, send and keep.
+    #[default]
+    Zeros,
+    /// Random bytes, which hide from the host how full the sector is.
+    Random,
+}
+
+/// Settings for an upload.
+#[derive(Debug, Clone, Default)]
+#[must_use]
+pub struct UploadOptions {
+    min_shards: Option<usize>,
+    total_shards: Option<usize>,
+    pub(crate) padding: Padding,
+    pub(crate) overwrite: bool,
+}
+
+impl UploadOptions {
+    /// The defaults.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// m, the hosts needed to read the file: half of n by default, rounded up.
+    pub fn min_shards(mut self, m: usize) -> Self {
+        self.min_shards = Some(m);
+        self
+    }
+
+    /// n, the hosts that get a shard: all by default, up to 256.
+    pub fn total_shards(mut self, n: usize) -> Self {
+        self.total_shards = Some(n);
+        self
+    }
+
+    /// What fills the unused rest of a sector.
+    pub fn padding(mut self, padding: Padding) -> Self {
+        self.padding = padding;
+        self
+    }
+
+    /// Whether a metafile that exists is replaced. By default it is an error.
+    pub fn overwrite(mut self, overwrite: bool) -> Self {
+        self.overwrite = overwrite;
+        self
+    }
+
+    /// The erasure code for a renter with `listed` hosts.
+    pub(crate) fn code(&self, listed: usize) -> Result<Code> {
+        let least = self.min_shards.unwrap_or(1).max(1);
+        let total_shards = self.total_shards.unwrap_or(listed.min(MAX_SHARDS).max(least));
+        let min_shards = self.min_shards.unwrap_or(total_shards.div_ceil(2));
+        let code = Code::new(min_shards, total_shards)
+            .map_err(|_| Error::BadShardCounts { min_shards, total_shards })?;
+        if listed < total_shards {
+            return Err(Error::TooFewHosts { needed: total_shards, listed });
+        }
+        Ok(code)
+    }
+}
+
+/// Settings for a download to disk.
+#[derive(Debug, Clone, Default)]
+#[must_use]
+pub struct DownloadOptions {
+    pub(crate) offset: u64,
+    pub(crate) length: Option<u64>,
+    pub(crate) overwrite: bool,
+}
+
+impl DownloadOptions {
+    /// The defaults.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// The first byte wanted.
+    pub fn offset(mut self, offset: u64) -> Self {
+        self.offset = offset;
+        self
+    }
+
+    /// The most bytes wanted. By default, all up to the end.
+    pub fn length(mut self, length: u64) -> Self {
+        self.length = Some(length);
+        self
+    }
+
+    /// Whether a file that exists is replaced. By default it is an error.
+    pub fn overwrite(mut self, overwrite: bool) -> Self {
+        self.overwrite = overwrite;
+        self
+    }
+}

@@ -1,0 +1,25 @@
+//! Secrets from the operating system.
+
+use std::io;
+
+use us_formats::{MasterKey, Nonce};
+use zeroize::Zeroizing;
+
+use crate::Result;
+
+pub(crate) fn fill(bytes: &mut [u8]) -> Result<()> {
+    getrandom::fill(bytes)
+        .map_err(|error| io::Error::other(format!("no random bytes to be had: {error}")).into())
+}
+
+pub(crate) fn key() -> Result<MasterKey> {
+    let mut bytes = Zeroizing::new([0; 32]);
+    fill(bytes.as_mut())?;
+    Ok(MasterKey::from_bytes(*bytes))
+}
+
+pub(crate) fn nonces(count: usize) -> Result<Vec<Nonce>> {
+    let mut bytes = vec![[0; 24]; count];
+    fill(bytes.as_flattened_mut())?;
+    Ok(bytes.into_iter().map(Nonce::from_bytes).collect())
+}

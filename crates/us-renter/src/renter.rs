@@ -1,0 +1,81 @@
+//! The handle through which everything is done.
+
+use std::fmt;
+use std::sync::Arc;
+
+use us_formats::HostKey;
+use us_hostproto::{Cancel, Host};
+
+use crate::engine::Engine;
+use crate::{Error, Event, RenterOptions, Result};
+
+type Callback = dyn Fn(Event<'_>) + Send + Sync;
+
+/// Stores files on a set of hosts and reads them back.
+///
+/// Clones are cheap. They share the hosts, the threads, the memory budget and what has been
+/// learnt of each host's speed, so keep one renter and use it from as many threads as you like.
+#[derive(Clone)]
+pub struct Renter {
+    pub(crate) engine: Arc<Engine>,
+    pub(crate) cancel: Cancel,
+    progress: Option<Arc<Callback>>,
+}
+
+impl Renter {
+    /// A renter with the default options. To mix kinds of host, pass them as `Arc<dyn Host>`.
+    ///
+    /// # Errors
+    /// [`Error::DuplicateHost`], or [`Error::Io`] if no thread can be started.
+    pub fn new(hosts: impl IntoIterator<Item = impl Host + 'static>) -> Result<Self> {
+        Self::with_options(hosts, &RenterOptions::new())
+    }
+
+    /// A renter with the given options.
+    ///
+    /// # Errors
+    /// As [`Renter::new`].
+    pub fn with_options(
+        hosts: impl IntoIterator<Item = impl Host + 'static>,
+        options: &RenterOptions,
+    ) -> Result<Self> {
+        let hosts = hosts.into_iter().map(|host| Arc::new(host) as Arc<dyn Host>).collect();
+        let engine = Arc::new(Engine::new(hosts, options)?);
+        Ok(Self { engine, cancel: Cancel::new(), progress: None })
+    }
+
+    /// A clone whose calls report to `callback`, which may run on any thread and should be quick.
+    #[must_use]
+    pub fn with_progress(&self, callback: impl Fn(Event<'_>) + Send + Sync + 'static) -> Self {
+        Self { progress: Some(Arc::new(callback)), ..self.clone() }
+    }
+
+    /// A clone whose calls return [`Error::Cancelled`] as soon as `cancel` is cancelled.
+    ///
+    /// A host's call that cannot be interrupted runs out in the background.
+    #[must_use]
+    pub fn with_cancel(&self, cancel: &Cancel) -> Self {
+        Self { cancel: cancel.clone(), ..self.clone() }
+    }
+
+    /// The keys of the hosts, in the order given.
+    pub fn hosts(&self) -> Vec<HostKey> {
+        self.engine.host_keys().to_vec()
+    }
+
+    pub(crate) fn report(&self, event: Event<'_>) {
+        if let Some(callback) = &self.progress {
+            callback(event);
+        }
+    }
+
+    pub(crate) fn check_cancelled(&self) -> Result<()> {
+        if self.cancel.is_cancelled() { Err(Error::Cancelled) } else { Ok(()) }
+    }
+}
+
+impl fmt::Debug for Renter {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Renter").field("hosts", &self.engine.host_keys()).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,100 @@
+//! A file on hosts, in whatever format, and how a format describes itself to the reader.
+
+use std::fmt;
+use std::ops::Range;
+use std::sync::Arc;
+
+use us_erasure::{Code, Layout};
+use us_formats::{Metafile, ModTime, Mode};
+
+use crate::engine::Want;
+use crate::{Renter, Result, metafile};
+
+/// A file on hosts, as [`Renter::download`] takes it. Made with `From`; clones are cheap.
+#[derive(Clone)]
+pub struct Stored(Kind);
+
+#[derive(Clone)]
+enum Kind {
+    Metafile(Arc<Metafile>),
+}
+
+impl Stored {
+    pub(crate) fn manifest(&self, _renter: &Renter) -> Result<Box<dyn Manifest>> {
+        match &self.0 {
+            Kind::Metafile(metafile) => metafile::manifest(metafile),
+        }
+    }
+}
+
+impl From<Metafile> for Stored {
+    fn from(metafile: Metafile) -> Self {
+        Self(Kind::Metafile(Arc::new(metafile)))
+    }
+}
+
+impl From<&Metafile> for Stored {
+    fn from(metafile: &Metafile) -> Self {
+        metafile.clone().into()
+    }
+}
+
+impl fmt::Debug for Stored {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Stored").finish_non_exhaustive()
+    }
+}
+
+/// All that the reader knows of a format: how a range of the file maps to ranges of sectors.
+pub(crate) trait Manifest: Send + Sync {
+    fn attributes(&self) -> Attributes;
+
+    /// Fails if it is known beforehand that the file's bytes before `end` cannot all be had.
+    fn check_readable(&self, _end: u64) -> Result<()> {
+        Ok(())
+    }
+
+    /// A window that holds the first of `bytes`, and as many more as one fetch should bring.
+    fn window(&mut self, bytes: Range<u64>) -> Result<(Window, Want)>;
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Attributes {
+    pub size: u64,
+    pub mode: Option<Mode>,
+    pub mod_time: Option<ModTime>,
+}
+
+/// How the shards of one fetch become bytes of the file.
+pub(crate) struct Window {
+    pub bytes: Range<u64>,
+    pub code: Code,
+    pub layout: Layout,
+    /// Where `bytes` begin in what the shards decode to.
+    pub skip: usize,
+}
+
+/// The most segments of a striped shard that one fetch asks for. Larger reads gain little, and
+/// would make a slow host cost more before it is noticed.
+const WIDEST_WINDOW: u64 = 16_384;
+
+impl Window {
+    /// The window for the first of `bytes` in a striped chunk, and the segments that it needs,
+    /// counted from the start of the chunk's shards.
+    pub fn striped(code: &Code, chunk: Range<u64>, bytes: Range<u64>) -> (Self, Range<u32>) {
+        let stripe = (code.data_shards() * us_merkle::SEGMENT_SIZE) as u64;
+        let first = (bytes.start - chunk.start) / stripe;
+        let end = (bytes.end.min(chunk.end) - chunk.start).div_ceil(stripe);
+        // Ending on a multiple keeps later windows aligned, and so their proofs short.
+        let end = if end - first > WIDEST_WINDOW {
+            (first + 1).next_multiple_of(WIDEST_WINDOW)
+        } else {
+            end
+        };
+        let bytes = chunk.start + first * stripe..chunk.end.min(chunk.start + end * stripe);
+        (
+            Self { bytes, code: code.clone(), layout: Layout::Striped, skip: 0 },
+            first as u32..end as u32,
+        )
+    }
+}

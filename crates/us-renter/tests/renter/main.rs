@@ -1,0 +1,7 @@
+//! The renter through its public API.
+
+mod common;
+mod faults;
+mod folders;
+mod golden;
+mod round_trip;
