@@ -1,0 +1,54 @@
+//! Prints how we compare with our peers: `us-benches [--json] [GROUP...]`.
+
+mod measure;
+mod rows;
+
+use std::process::ExitCode;
+
+use measure::Row;
+
+fn main() -> ExitCode {
+    let (flags, names): (Vec<String>, Vec<String>) =
+        std::env::args().skip(1).partition(|arg| arg == "--json");
+    let known: Vec<&str> = rows::GROUPS.iter().map(|group| group.0).collect();
+    if let Some(name) = names.iter().find(|name| !known.contains(&name.as_str())) {
+        eprintln!("no group {name:?}; there are: {}", known.join(", "));
+        return ExitCode::from(2);
+    }
+    let rows = rows::GROUPS
+        .iter()
+        .filter(|(group, _)| names.is_empty() || names.iter().any(|name| name == group))
+        .flat_map(|(_, measure)| measure());
+    if flags.is_empty() {
+        print_table(rows);
+    } else {
+        print_json(rows);
+    }
+    ExitCode::SUCCESS
+}
+
+fn print_table(rows: impl Iterator<Item = Row>) {
+    println!("| row | against | ours | theirs | median ratio | middle half |");
+    println!("| --- | --- | --- | --- | --- | --- |");
+    for row in rows {
+        let Row { name, peer, unit, ours, theirs, .. } = &row;
+        let [low, median, high] = [1, 2, 3].map(|which| row.quartile(which));
+        println!(
+            "| `{name}` | {peer} | {ours:.1} {unit} | {theirs:.1} {unit} | {median:.2} | {low:.2} to {high:.2} |"
+        );
+    }
+}
+
+fn print_json(rows: impl Iterator<Item = Row>) {
+    let objects = rows.map(|row| {
+        serde_json::json!({
+            "row": row.name,
+            "peer": row.peer,
+            "ours": row.ours,
+            "theirs": row.theirs,
+            "unit": row.unit,
+            "ratio": row.quartile(2),
+        })
+    });
+    println!("{:#}", objects.collect::<serde_json::Value>());
+}

@@ -1,0 +1,10 @@
+//! The benchmarks, in groups that can be run alone.
+
+mod erasure;
+mod merkle;
+
+use crate::measure::Row;
+
+type Measure = fn() -> Vec<Row>;
+
+pub const GROUPS: &[(&str, Measure)] = &[("merkle", merkle::rows), ("erasure", erasure::rows)];

@@ -1,0 +1,82 @@
+//! `us upload`
+
+use std::io;
+use std::path::PathBuf;
+
+use us_renter::{Padding, UploadOptions};
+
+use super::{conclude, destination, is_standard_stream, name_of};
+use crate::context::Context;
+use crate::failure::{Failure, Outcome};
+
+/// Store a file, a folder or standard input, and write the metafile that leads back to it
+#[derive(clap::Args)]
+#[command(after_help = "\
+The metafile holds the key. Without it the file is lost, so keep a copy elsewhere.
+
+Examples:
+  us upload photo.jpg
+  us upload -m 10 -n 30 photos backups/photos.usa
+  tar c photos | us upload - photos.tar.usa")]
+pub struct Upload {
+    /// A file, a folder, or - for standard input
+    #[arg(value_name = "SRC")]
+    source: PathBuf,
+    /// The metafile, or the folder of them [default: ./<name>.usa]
+    #[arg(value_name = "DEST")]
+    target: Option<PathBuf>,
+    #[command(flatten)]
+    storing: Storing,
+}
+
+/// How files are laid out on hosts.
+#[derive(clap::Args)]
+pub struct Storing {
+    /// The hosts needed to read it back [default: half of N, rounded up]
+    #[arg(short, long = "min-shards", value_name = "M", value_parser = clap::value_parser!(u16).range(1..=256))]
+    m: Option<u16>,
+    /// The hosts that get a shard [default: all]
+    #[arg(short, long = "total-shards", value_name = "N", value_parser = clap::value_parser!(u16).range(1..=256))]
+    n: Option<u16>,
+    /// Fill sectors up with random bytes, to hide from hosts how full they are
+    #[arg(long)]
+    random_padding: bool,
+    /// Replace DEST if it exists
+    #[arg(short, long)]
+    pub force: bool,
+}
+
+impl Storing {
+    pub fn options(&self) -> UploadOptions {
+        let padding = if self.random_padding { Padding::Random } else { Padding::Zeros };
+        let mut options = UploadOptions::new().padding(padding).overwrite(self.force);
+        if let Some(m) = self.m {
+            options = options.min_shards(m.into());
+        }
+        if let Some(n) = self.n {
+            options = options.total_shards(n.into());
+        }
+        options
+    }
+}
+
+impl Upload {
+    pub fn run(self, context: &Context) -> Outcome {
+        let piped = is_standard_stream(&self.source);
+        let mut name = name_of(&self.source).filter(|_| !piped);
+        name.iter_mut().for_each(|name| name.push(".usa"));
+        let target = destination(&self.source, self.target, name)?;
+        if is_standard_stream(&target) {
+            return Err(Failure::Usage(
+                "a metafile is saved to a file: give its name as DEST".into(),
+            ));
+        }
+        let (renter, options) = (context.renter()?, self.storing.options());
+        let report = if piped {
+            renter.upload_stream(io::stdin().lock(), &target, &options)?
+        } else {
+            renter.upload_path(&self.source, &target, &options)?
+        };
+        conclude(context, "Stored", &target, &report)
+    }
+}

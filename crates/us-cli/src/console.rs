@@ -1,0 +1,129 @@
+//! Everything that is printed: data on standard output, messages and progress on standard error.
+
+use std::collections::HashSet;
+use std::fmt::Display;
+use std::io::{self, IsTerminal, Write};
+use std::sync::{Arc, Mutex, OnceLock};
+use std::time::Duration;
+
+use indicatif::{ProgressBar, ProgressStyle};
+use us_renter::{Error, Event, HostKey};
+
+use crate::failure::Outcome;
+
+const KNOWN_LENGTH: &str =
+    "{wide_bar} {binary_bytes} of {binary_total_bytes}, {binary_bytes_per_sec}, {eta} left";
+const UNKNOWN_LENGTH: &str = "{spinner} {binary_bytes}, {binary_bytes_per_sec}";
+
+#[derive(Clone, Default)]
+pub struct Console(Arc<Shared>);
+
+#[derive(Default)]
+struct Shared {
+    bar: OnceLock<ProgressBar>,
+    warned_of: Mutex<HashSet<HostKey>>,
+}
+
+impl Console {
+    /// Writes a message. Control characters from files, names or hosts do not reach the terminal.
+    pub fn say(&self, message: impl Display) {
+        let line = || drop(writeln!(io::stderr(), "{}", harmless(&message.to_string())));
+        match self.0.bar.get() {
+            Some(bar) => bar.suspend(line),
+            None => line(),
+        }
+    }
+
+    /// Writes a line of the command's result.
+    pub fn print(&self, line: impl Display) -> Outcome {
+        let line = || writeln!(io::stdout(), "{}", harmless(&line.to_string()));
+        let written = self.0.bar.get().map_or_else(line, |bar| bar.suspend(line));
+        Ok(written.map_err(Error::Sink)?)
+    }
+
+    pub fn print_json(&self, value: &serde_json::Value) -> Outcome {
+        Ok(writeln!(io::stdout(), "{value:#}").map_err(Error::Sink)?)
+    }
+
+    /// Writes rows with their columns aligned.
+    pub fn print_table<const N: usize>(&self, rows: &[[String; N]]) -> Outcome {
+        let width =
+            |column: usize| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0);
+        let widths: [usize; N] = std::array::from_fn(width);
+        rows.iter().try_for_each(|row| {
+            let cells = row.iter().zip(widths).map(|(cell, width)| format!("{cell:width$}  "));
+            self.print(cells.collect::<String>().trim_end())
+        })
+    }
+
+    pub fn show(&self, event: Event<'_>) {
+        match event {
+            Event::Expected(bytes) => {
+                let bar = self.bar();
+                bar.set_length(bar.length().unwrap_or(0).saturating_add(bytes));
+                bar.set_style(style(KNOWN_LENGTH));
+            }
+            Event::Advanced(bytes) => self.bar().inc(bytes),
+            Event::HostFailed(error) => {
+                if self.0.warned_of.lock().is_ok_and(|mut hosts| hosts.insert(error.host())) {
+                    self.say(format_args!("warning: {error}"));
+                }
+            }
+            Event::FileFailed(error) => self.say(format_args!("error: {error}")),
+            Event::Skipped(path) => self.say(format_args!("skipped {path:?}: {}", kind_of(path))),
+            _ => {}
+        }
+    }
+
+    /// Takes the progress bar away.
+    pub fn finish(&self) {
+        if let Some(bar) = self.0.bar.get() {
+            bar.finish_and_clear();
+        }
+    }
+
+    fn bar(&self) -> &ProgressBar {
+        self.0.bar.get_or_init(|| {
+            if !io::stderr().is_terminal() {
+                return ProgressBar::hidden();
+            }
+            let bar = ProgressBar::no_length().with_style(style(UNKNOWN_LENGTH));
+            bar.enable_steady_tick(Duration::from_millis(200));
+            bar
+        })
+    }
+}
+
+fn style(template: &str) -> ProgressStyle {
+    ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar())
+}
+
+fn kind_of(path: &std::path::Path) -> &'static str {
+    match path.symlink_metadata() {
+        Ok(found) if found.is_symlink() => "a symlink",
+        Ok(found) if found.is_file() => "not a metafile",
+        _ => "a special file",
+    }
+}
+
+fn harmless(text: &str) -> String {
+    let mut clean = String::with_capacity(text.len());
+    for character in text.chars() {
+        if character.is_control() && character != '\n' {
+            clean.extend(character.escape_default());
+        } else {
+            clean.push(character);
+        }
+    }
+    clean
+}
+
+/// "1 file", "2 files".
+pub fn count(number: u64, noun: &str) -> String {
+    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
+}
+
+/// "1.50 MiB".
+pub fn size(bytes: u64) -> String {
+    indicatif::BinaryBytes(bytes).to_string()
+}

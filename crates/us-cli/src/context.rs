@@ -1,0 +1,112 @@
+//! The options that all commands share, and the hosts and renter that they lead to.
+
+use std::env;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use us_renter::{DirectoryHost, Host, Renter, RenterOptions};
+
+use crate::console::Console;
+use crate::failure::{Failure, Outcome};
+use crate::hosts_file::{HostsFile, Listed};
+
+const FIRST_HOSTS: usize = 6;
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Options of every command")]
+pub struct Globals {
+    /// A TOML list of hosts, or a folder of directory hosts [default: hosts.toml in US_HOME, or in the data folder]
+    #[arg(long, global = true, value_name = "PATH")]
+    hosts: Option<PathBuf>,
+    /// The memory that transfers may hold, such as 200MiB [default: 352MiB]
+    #[arg(long, global = true, value_name = "SIZE", value_parser = parse_size)]
+    memory: Option<u64>,
+    /// How long one call to a host may take [default: 300]
+    #[arg(long, global = true, value_name = "SECONDS", value_parser = clap::value_parser!(u64).range(1..))]
+    timeout: Option<u64>,
+}
+
+pub fn parse_size(text: &str) -> Result<u64, String> {
+    parse_size::parse_size(text.trim())
+        .map_err(|_| "expected a size such as 4096, 64KiB or 2GB".to_owned())
+}
+
+pub struct Context {
+    globals: Globals,
+    pub console: Console,
+}
+
+impl Context {
+    pub fn new(globals: Globals) -> Self {
+        Self { globals, console: Console::default() }
+    }
+
+    /// The folder of the program's own files.
+    pub fn home(&self) -> Outcome<PathBuf> {
+        let chosen = env::var_os("US_HOME").filter(|home| !home.is_empty()).map(PathBuf::from);
+        chosen
+            .or_else(|| Some(dirs::data_local_dir()?.join("us")))
+            .ok_or_else(|| Failure::Message("there is no data folder: set US_HOME".to_owned()))
+    }
+
+    pub fn renter(&self) -> Outcome<Renter> {
+        let mut options = RenterOptions::new();
+        if let Some(bytes) = self.globals.memory {
+            options = options.memory_budget(bytes.try_into().unwrap_or(usize::MAX));
+        }
+        if let Some(seconds) = self.globals.timeout {
+            options = options.timeout(Duration::from_secs(seconds));
+        }
+        let hosts: Vec<Arc<dyn Host>> = self.listed()?.iter().map(Listed::connect).collect();
+        let console = self.console.clone();
+        Ok(Renter::with_options(hosts, &options)?.with_progress(move |event| console.show(event)))
+    }
+
+    pub fn listed(&self) -> Outcome<Vec<Listed>> {
+        match &self.globals.hosts {
+            Some(folder) if folder.is_dir() => {
+                let hosts =
+                    DirectoryHost::discover(folder).map_err(|error| Failure::at(folder, error))?;
+                Ok(hosts.iter().map(Listed::from).collect())
+            }
+            Some(file) => HostsFile::read(file)?.hosts(),
+            None => HostsFile::read(&self.default_hosts_file()?)?.hosts(),
+        }
+    }
+
+    /// Changes the hosts file, which need not exist yet.
+    pub fn edit_hosts<T>(&self, change: impl FnOnce(&mut HostsFile) -> Outcome<T>) -> Outcome<T> {
+        match &self.globals.hosts {
+            Some(folder) if folder.is_dir() => Err(Failure::Usage(format!(
+                "{folder:?} is a folder, whose sub-folders are the hosts: change those, or pass a TOML file"
+            ))),
+            Some(file) => HostsFile::edit(file, change),
+            None => HostsFile::edit(&self.default_hosts_file()?, change),
+        }
+    }
+
+    /// Made on first use, with directory hosts beside it.
+    fn default_hosts_file(&self) -> Outcome<PathBuf> {
+        let home = self.home()?;
+        let (path, folder) = (home.join("hosts.toml"), home.join("hosts"));
+        if path.exists() {
+            return Ok(path);
+        }
+        std::fs::create_dir_all(&folder).map_err(|error| Failure::at(&folder, error))?;
+        HostsFile::edit(&path, |file| {
+            if file.hosts()?.is_empty() {
+                // Hosts that outlived their list are taken back, with all that they hold.
+                Listed::in_folder(&folder, FIRST_HOSTS)?
+                    .iter()
+                    .try_for_each(|host| file.add(host))?;
+                self.console.say(format_args!(
+                    "Made six directory hosts in {folder:?}. They share one disk, and are lost together.\n\
+                     Add real hosts with `us hosts add`, and take these off with `us hosts remove`."
+                ));
+            }
+            Ok(())
+        })?;
+        Ok(path)
+    }
+}

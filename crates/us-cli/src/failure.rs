@@ -1,0 +1,64 @@
+//! How a command ends badly: the message, what to do next, and the exit status.
+
+use std::io;
+use std::path::Path;
+use std::process::ExitCode;
+
+use us_renter::Error;
+
+use crate::console::Console;
+
+pub type Outcome<T = ()> = Result<T, Failure>;
+
+#[derive(Debug, thiserror::Error)]
+pub enum Failure {
+    #[error("{0}")]
+    Usage(String),
+    #[error("{0}")]
+    Message(String),
+    #[error(transparent)]
+    Renter(#[from] Error),
+}
+
+impl Failure {
+    pub fn at(path: &Path, cause: impl std::fmt::Display) -> Self {
+        Self::Message(format!("{path:?}: {cause}"))
+    }
+
+    pub fn report(self, console: &Console) -> ExitCode {
+        let cause = match &self {
+            Self::Renter(error) => Some(error.cause()),
+            _ => None,
+        };
+        // Whoever closed the pipe wants no more, and no message either.
+        if !matches!(cause, Some(Error::Sink(error)) if error.kind() == io::ErrorKind::BrokenPipe) {
+            console.say(format_args!("error: {self}"));
+        }
+        if let Some(advice) = cause.and_then(advice) {
+            console.say(advice);
+        }
+        let usage =
+            matches!(self, Self::Usage(_)) || matches!(cause, Some(Error::BadShardCounts { .. }));
+        ExitCode::from(if usage { 2 } else { 1 })
+    }
+}
+
+pub fn advice(error: &Error) -> Option<String> {
+    let advice = match error.cause() {
+        Error::Exists => "Pass --force to replace it, or name another destination.",
+        Error::TooFewHosts { .. } => {
+            "Add hosts with `us hosts add`, or ask for fewer with -m and -n."
+        }
+        Error::Unavailable { .. } => {
+            "Bring some of these hosts back, or check `us hosts list`, and run the command again."
+        }
+        Error::NotStored { .. } => {
+            "Bring these hosts back or remove them, and run the command again."
+        }
+        Error::Damaged { stored, .. } => {
+            return Some(format!("Pass --length {stored} to get what is left."));
+        }
+        _ => return None,
+    };
+    Some(advice.to_owned())
+}
