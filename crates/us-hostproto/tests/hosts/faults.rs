@@ -42,10 +42,11 @@ fn the_suite_catches_every_fault() {
 
 #[test]
 fn the_suite_catches_a_host_that_forgets_late() {
-    let host = FaultyHost::new(MemoryHost::new(key(1)));
-    host.fail_after(18, Fault::Forgetful);
-    let violation = conformance::check(&host).unwrap_err();
-    assert!(violation.observed().contains("is not listed"), "{violation}");
+    for calls in [1, 2, 5, 18] {
+        let host = FaultyHost::new(MemoryHost::new(key(1)));
+        host.fail_after(calls, Fault::Forgetful);
+        assert!(conformance::check(&host).is_err(), "after {calls} calls");
+    }
 }
 
 #[test]
