@@ -64,10 +64,8 @@ impl Console {
                 bar.set_style(style(KNOWN_LENGTH));
             }
             Event::Advanced(bytes) => self.bar().inc(bytes),
-            Event::HostFailed(error) => {
-                if self.0.warned_of.lock().is_ok_and(|mut hosts| hosts.insert(error.host())) {
-                    self.say(format_args!("warning: {error}"));
-                }
+            Event::HostFailed(error) if self.is_news(error.host()) => {
+                self.say(format_args!("warning: {error}"))
             }
             Event::FileFailed(error) => self.say(format_args!("error: {error}")),
             Event::Skipped(path) => self.say(format_args!("skipped {path:?}: {}", kind_of(path))),
@@ -80,6 +78,10 @@ impl Console {
         if let Some(bar) = self.0.bar.get() {
             bar.finish_and_clear();
         }
+    }
+
+    fn is_news(&self, host: HostKey) -> bool {
+        self.0.warned_of.lock().is_ok_and(|mut hosts| hosts.insert(host))
     }
 
     fn bar(&self) -> &ProgressBar {

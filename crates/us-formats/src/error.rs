@@ -3,7 +3,7 @@
 use std::io;
 
 use crate::index::MAX_HOSTS;
-use crate::slice::{SEGMENTS_PER_SECTOR, SLICE_BYTES};
+use crate::slice::SEGMENTS_PER_SECTOR;
 use crate::text::DecodeError;
 use crate::{HostKey, SectorRoot};
 
@@ -59,8 +59,8 @@ pub enum MetafileError {
     /// The index lacks a key, repeats it, or gives it a value of the wrong form.
     #[error("the index has no valid {field}: {cause}")]
     IndexField { field: &'static str, cause: String },
-    /// The version is not 2.
-    #[error("metafile version {found} is not supported; version 2 is")]
+    /// The version is neither 1 nor 2.
+    #[error("metafile version {found} is not supported; versions 1 and 2 are")]
     UnsupportedVersion { found: u32 },
     /// The counts break 1 <= `min_shards` <= `hosts` <= 256.
     #[error("{min_shards}-of-{hosts} is not a valid code: it needs 1 <= m <= n <= {MAX_HOSTS}")]
@@ -91,7 +91,7 @@ pub enum MetafileError {
     #[error("the metafile describes {found} shards, and {needed} are needed")]
     TooFewShards { needed: usize, found: usize },
     /// A shard's entry ends inside a slice.
-    #[error("the shard of host {host} has {bytes} bytes, not a multiple of {SLICE_BYTES}")]
+    #[error("the shard of host {host} has {bytes} bytes, and so ends inside a slice")]
     PartialSlice { host: HostKey, bytes: u64 },
     /// A slice ends past the end of its sector.
     #[error(
@@ -99,6 +99,15 @@ pub enum MetafileError {
          {SEGMENTS_PER_SECTOR} segments of sector {root}"
     )]
     SliceOutsideSector { root: SectorRoot, first_segment: u32, segments: u32 },
+    /// A version 1 slice fits a sector neither in bytes nor in segments.
+    #[error("a slice of length {length} from {offset} does not fit sector {root}")]
+    SliceV1OutsideSector { root: SectorRoot, offset: u32, length: u32 },
+    /// Some version 1 slices fit a sector only in bytes, and others only in segments.
+    #[error("some slices count bytes, and others segments")]
+    NoDialect,
+    /// The version 1 slice at position `slice` differs in length between this host and another.
+    #[error("slice {slice} has length {found} on host {host} and {expected} on another")]
+    SliceLength { host: HostKey, slice: usize, expected: u32, found: u32 },
     /// This host's shard has fewer slices than the longest.
     #[error("the shard of host {host} has {found} slices where another has {expected}")]
     SliceCount { host: HostKey, expected: usize, found: usize },

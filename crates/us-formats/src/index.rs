@@ -6,7 +6,6 @@ use crate::{HostKey, MasterKey, MetafileError, ModTime, Mode};
 
 /// The size of the erasure code's field.
 pub(crate) const MAX_HOSTS: usize = 256;
-pub(crate) const VERSION: u32 = 2;
 
 /// A file's key, size, mode and time, and the hosts that hold it.
 ///

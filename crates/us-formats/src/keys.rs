@@ -105,6 +105,11 @@ public_bytes! {
 }
 
 public_bytes! {
+    /// BLAKE2b-256 of the plaintext of a version 1 slice.
+    Checksum, 32, ""
+}
+
+public_bytes! {
     /// The XChaCha20 nonce of a slice. Shown as hex.
     Nonce, 24, ""
 }

@@ -2,7 +2,7 @@
 //!
 //! A [`Metafile`] is all that is needed to get a stored file back: an [`Index`] with the key and
 //! the hosts, and for each host the [`Slice`]s of sectors that hold its shard. This crate reads
-//! and writes version 2, interchangeably with Go `us` v0.19.5. It opens no file and no socket.
+//! and writes versions 1 and 2, interchangeably with Go `us` v0.19.5. It opens no file and no socket.
 //!
 //! ```
 //! use us_formats::{HostKey, Index, MasterKey, Metafile, Nonce, SectorRoot, Slice};
@@ -37,12 +37,14 @@ mod mod_time;
 mod mode;
 mod slice;
 pub mod text;
+mod v1;
 
 pub use error::MetafileError;
 pub use index::Index;
-pub use keys::{HostKey, MasterKey, Nonce, ParseHexError, SectorRoot};
+pub use keys::{Checksum, HostKey, MasterKey, Nonce, ParseHexError, SectorRoot};
 pub use limits::Limits;
 pub use metafile::Metafile;
 pub use mod_time::{ModTime, ParseTimeError};
 pub use mode::Mode;
 pub use slice::Slice;
+pub use v1::{Dialect, SliceV1};

@@ -1,11 +1,12 @@
 //! An index with its shards, checked against each other.
 
+mod v1;
+
 use std::io::{Read, Write};
 
 use crate::archive::{self, RawShard};
-use crate::index::VERSION;
 use crate::slice::{SEGMENT_BYTES, SLICE_BYTES};
-use crate::{HostKey, Index, Limits, MetafileError, ModTime, Mode, Slice};
+use crate::{HostKey, Index, Limits, MetafileError, ModTime, Mode, SectorRoot, Slice, SliceV1};
 
 /// The description of one stored file: the content of a `.usa` file.
 ///
@@ -13,7 +14,13 @@ use crate::{HostKey, Index, Limits, MetafileError, ModTime, Mode, Slice};
 #[derive(Clone, Debug)]
 pub struct Metafile {
     index: Index,
-    shards: Vec<Option<Vec<Slice>>>,
+    shards: Shards,
+}
+
+#[derive(Clone, Debug)]
+enum Shards {
+    V1(Vec<Option<Vec<SliceV1>>>),
+    V2(Vec<Option<Vec<Slice>>>),
 }
 
 impl Metafile {
@@ -24,21 +31,10 @@ impl Metafile {
     /// If there is not one item for each host, fewer than `min_shards` are present, those differ
     /// in the number or the lengths of their slices, or the file size is over `i64::MAX`.
     pub fn new(index: Index, shards: Vec<Option<Vec<Slice>>>) -> Result<Self, MetafileError> {
-        let filesize = index.filesize();
-        if i64::try_from(filesize).is_err() {
-            return Err(MetafileError::FileTooLarge { filesize });
-        }
-        let (expected, found) = (index.hosts().len(), shards.len());
-        if found != expected {
-            return Err(MetafileError::ShardCount { expected, found });
-        }
-        let metafile = Self { index, shards };
-        let (needed, found) = (metafile.index.min_shards(), metafile.present().count());
-        if found < needed {
-            return Err(MetafileError::TooFewShards { needed, found });
-        }
+        check_shape(&index, &shards)?;
+        let metafile = Self { index, shards: Shards::V2(shards) };
         let longest = metafile.longest_shard();
-        for (host, shard) in metafile.present() {
+        for (host, shard) in present(metafile.index.hosts(), metafile.shards_v2()) {
             check_same_chunks(host, shard, longest)?;
         }
         Ok(metafile)
@@ -63,13 +59,12 @@ impl Metafile {
     /// unsupported or over a limit.
     pub fn read_with(mut source: impl Read, limits: &Limits) -> Result<Self, MetafileError> {
         let contents = archive::read(&mut source, limits)?;
-        let index = Index::from_json(&contents.index)?;
-        let mut shards = vec![None; index.hosts().len()];
-        for (host, shard) in contents.shards {
-            let row = index.hosts().iter().position(|&listed| listed == host);
-            let row = row.ok_or(MetafileError::UnlistedShard { host })?;
-            shards[row] = Some(decode_shard(host, shard)?);
+        let (version, index) = Index::from_json(&contents.index)?;
+        if version == 1 {
+            let shards = arrange(&index, contents.shards, crate::v1::decode_shard)?;
+            return Self::new_v1(index, shards);
         }
+        let shards = arrange(&index, contents.shards, decode_shard)?;
         Self::new(index, shards)
     }
 
@@ -81,13 +76,23 @@ impl Metafile {
     ///
     /// [`MetafileError::Io`] if `sink` fails.
     pub fn write(&self, mut sink: impl Write) -> Result<(), MetafileError> {
-        let shards: Vec<_> = self.present().collect();
-        Ok(archive::write(&mut sink, &self.index.to_json()?, &shards)?)
+        let (index, hosts) = (self.index.to_json(self.version())?, self.index.hosts());
+        Ok(match &self.shards {
+            Shards::V1(shards) => {
+                archive::write(&mut sink, &index, &present(hosts, shards), SliceV1::encode)
+            }
+            Shards::V2(shards) => {
+                archive::write(&mut sink, &index, &present(hosts, shards), Slice::encode)
+            }
+        }?)
     }
 
-    /// The version of the format.
+    /// The version of the format: 1 or 2.
     pub fn version(&self) -> u32 {
-        VERSION
+        match self.shards {
+            Shards::V1(_) => 1,
+            Shards::V2(_) => 2,
+        }
     }
 
     /// The index.
@@ -110,31 +115,84 @@ impl Metafile {
         self.index.set_mod_time(mod_time);
     }
 
-    /// The slices of the host in `row`, or `None` if its shard is missing or there is no such row.
+    /// The slices of the host in `row`, or `None` if its shard is missing, there is no such row,
+    /// or the version is 1.
     pub fn shard(&self, row: usize) -> Option<&[Slice]> {
-        self.shards.get(row)?.as_deref()
+        self.shards_v2().get(row)?.as_deref()
+    }
+
+    /// The host and sector of every slice, of either version. Sectors may repeat.
+    pub fn sectors(&self) -> impl Iterator<Item = (HostKey, SectorRoot)> {
+        self.index.hosts().iter().enumerate().flat_map(|(row, &host)| {
+            let v1 = self
+                .shard_v1(row)
+                .unwrap_or_default()
+                .iter()
+                .filter(|slice| **slice != SliceV1::HOLE);
+            let v2 = self.shard(row).unwrap_or_default().iter();
+            v1.map(SliceV1::root).chain(v2.map(Slice::root)).map(move |root| (host, root))
+        })
     }
 
     /// How many bytes the slices decode to, padding included.
     ///
     /// Less than the file size means that data is lost, as after an overwrite in the middle of a
-    /// file by Go's `PseudoFS`.
+    /// file by Go's `PseudoFS`, or an interrupted upload of version 1.
     pub fn stored_bytes(&self) -> u64 {
+        if let Some(&dialect) = self.dialects().last() {
+            return self.stored_bytes_v1(dialect);
+        }
         let slices = self.longest_shard().iter();
         let segments: u64 = slices.map(|slice| u64::from(slice.segments())).sum();
         segments.saturating_mul(SEGMENT_BYTES * self.index.min_shards() as u64)
     }
 
-    fn present(&self) -> impl Iterator<Item = (HostKey, &[Slice])> {
-        let rows = self.index.hosts().iter().zip(&self.shards);
-        rows.filter_map(|(&host, shard)| Some((host, shard.as_deref()?)))
+    fn shards_v2(&self) -> &[Option<Vec<Slice>>] {
+        match &self.shards {
+            Shards::V1(_) => &[],
+            Shards::V2(shards) => shards,
+        }
     }
 
     /// The first shard among those with the most slices.
     fn longest_shard(&self) -> &[Slice] {
-        let shards = self.shards.iter().rev().flatten();
+        let shards = self.shards_v2().iter().rev().flatten();
         shards.max_by_key(|shard| shard.len()).map_or(&[], |s| s)
     }
+}
+
+fn present<'a, S>(hosts: &[HostKey], shards: &'a [Option<Vec<S>>]) -> Vec<(HostKey, &'a [S])> {
+    hosts.iter().zip(shards).filter_map(|(&host, shard)| Some((host, shard.as_deref()?))).collect()
+}
+
+fn check_shape<S>(index: &Index, shards: &[Option<S>]) -> Result<(), MetafileError> {
+    let filesize = index.filesize();
+    if i64::try_from(filesize).is_err() {
+        return Err(MetafileError::FileTooLarge { filesize });
+    }
+    let (expected, found) = (index.hosts().len(), shards.len());
+    if found != expected {
+        return Err(MetafileError::ShardCount { expected, found });
+    }
+    let (needed, found) = (index.min_shards(), shards.iter().flatten().count());
+    if found < needed {
+        return Err(MetafileError::TooFewShards { needed, found });
+    }
+    Ok(())
+}
+
+/// Puts each shard in its host's row.
+fn arrange<S: Clone>(
+    index: &Index,
+    entries: impl IntoIterator<Item = (HostKey, RawShard)>,
+    decode: fn(HostKey, RawShard) -> Result<S, MetafileError>,
+) -> Result<Vec<Option<S>>, MetafileError> {
+    let mut shards = vec![None; index.hosts().len()];
+    for (host, shard) in entries {
+        let row = index.hosts().iter().position(|&listed| listed == host);
+        shards[row.ok_or(MetafileError::UnlistedShard { host })?] = Some(decode(host, shard)?);
+    }
+    Ok(shards)
 }
 
 fn check_same_chunks(host: HostKey, shard: &[Slice], model: &[Slice]) -> Result<(), MetafileError> {
@@ -154,10 +212,7 @@ fn check_same_chunks(host: HostKey, shard: &[Slice], model: &[Slice]) -> Result<
 }
 
 fn decode_shard(host: HostKey, shard: RawShard) -> Result<Vec<Slice>, MetafileError> {
-    let RawShard { blocks, bytes } = shard;
-    if !bytes.is_multiple_of(SLICE_BYTES as u64) {
-        return Err(MetafileError::PartialSlice { host, bytes });
-    }
+    shard.whole_slices(host, SLICE_BYTES)?;
     // Blocks and slices have one layout, so `collect` reuses the allocation.
-    blocks.into_iter().map(Slice::decode).collect()
+    shard.blocks.into_iter().map(Slice::decode).collect()
 }

@@ -74,9 +74,6 @@ impl Slice {
     }
 
     pub(crate) fn decode(bytes: [u8; SLICE_BYTES]) -> Result<Self, MetafileError> {
-        fn field<const N: usize>(bytes: &[u8; SLICE_BYTES], start: usize) -> [u8; N] {
-            std::array::from_fn(|i| bytes[start + i])
-        }
         Self::new(
             SectorRoot::from_bytes(field(&bytes, 0)),
             u32::from_le_bytes(field(&bytes, 32)),
@@ -93,6 +90,10 @@ impl Slice {
         bytes[40..].copy_from_slice(self.nonce.as_bytes());
         bytes
     }
+}
+
+pub(crate) fn field<const N: usize>(bytes: &[u8], start: usize) -> [u8; N] {
+    std::array::from_fn(|i| bytes[start + i])
 }
 
 impl fmt::Debug for Slice {

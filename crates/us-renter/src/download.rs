@@ -45,7 +45,8 @@ impl Renter {
     /// Opens a stored file for reading.
     ///
     /// # Errors
-    /// Only if the file's description is unusable. Hosts are asked when it is read.
+    /// If the file's description is unusable. Hosts are asked when it is read, unless only the
+    /// data can tell the dialect of a version 1 file.
     pub fn download(&self, stored: impl Into<Stored>) -> Result<Download> {
         Ok(Download::new(self, stored.into().manifest(self)?))
     }
@@ -80,10 +81,19 @@ impl Download {
     pub fn range(mut self, offset: u64, length: u64) -> Result<Self> {
         let size = self.size();
         let left = size.checked_sub(offset).ok_or(Error::OutOfRange { offset, size })?;
-        self.position = self.view.start + offset;
-        self.view = self.position..self.position + left.min(length);
-        self.decoded.clear();
+        let start = self.view.start + offset;
+        self.look_at(start..start + left.min(length));
         Ok(self)
+    }
+
+    /// Makes `bytes`, counted from the file's start, the visible part.
+    pub(crate) fn look_at(&mut self, bytes: Range<u64>) {
+        (self.position, self.view) = (bytes.start, bytes);
+        self.decoded.clear();
+    }
+
+    pub(crate) fn check_readable(&self) -> Result<()> {
+        self.manifest.check_readable(self.position..self.view.end)
     }
 
     /// Writes all that is left to `sink`, flushes it, and returns the count of bytes.
@@ -92,7 +102,7 @@ impl Download {
     /// [`Error::Unavailable`] with each host's cause, [`Error::Damaged`] before anything is
     /// written, [`Error::Sink`] or [`Error::Cancelled`].
     pub fn copy_to(&mut self, mut sink: impl Write) -> Result<u64> {
-        self.manifest.check_readable(self.view.end)?;
+        self.check_readable()?;
         let start = self.position;
         loop {
             let bytes = self.buffered(1 << 20)?;

@@ -44,6 +44,18 @@ pub enum Error {
     )]
     #[non_exhaustive]
     Damaged { size: u64, stored: u64 },
+    /// A version 1 metafile lacks too many slices of a chunk, as after an interrupted upload.
+    #[error(
+        "the file was never stored whole: of its {size} bytes, those from {stored} on lack slices"
+    )]
+    #[non_exhaustive]
+    Incomplete { size: u64, stored: u64 },
+    /// Only version 1 metafiles can be compared without hosts.
+    #[error("a version 2 metafile has no checksums to compare with")]
+    NoChecksums,
+    /// Another transfer, in this process or another, has the same destination.
+    #[error("another transfer is using this")]
+    Busy,
     /// A range starts beyond the file's end.
     #[error("offset {offset} is past the end of the file, which has {size} bytes")]
     #[non_exhaustive]
@@ -119,7 +131,9 @@ impl From<Error> for io::Error {
             // `Interrupted` would make `read_exact` and `copy` try again for ever.
             Error::Io(inner) if inner.kind() != io::ErrorKind::Interrupted => inner.kind(),
             Error::Exists => io::ErrorKind::AlreadyExists,
-            Error::Damaged { .. } | Error::Metafile(_) => io::ErrorKind::InvalidData,
+            Error::Damaged { .. } | Error::Incomplete { .. } | Error::Metafile(_) => {
+                io::ErrorKind::InvalidData
+            }
             Error::BadPath(_) | Error::OutOfRange { .. } => io::ErrorKind::InvalidInput,
             _ => io::ErrorKind::Other,
         };

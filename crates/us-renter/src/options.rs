@@ -64,12 +64,25 @@ pub enum Padding {
     Random,
 }
 
+/// The format in which an upload stores a file.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Format {
+    /// Version 2, which Go `us` opens from v0.2.0 on.
+    #[default]
+    Version2,
+    /// The documented version 1, with XTS. Its uploads do not resume, share sectors or use spare
+    /// hosts, and its files cannot be changed or repaired.
+    Version1,
+}
+
 /// Settings for an upload.
 #[derive(Debug, Clone, Default)]
 #[must_use]
 pub struct UploadOptions {
     min_shards: Option<usize>,
     total_shards: Option<usize>,
+    pub(crate) format: Format,
     pub(crate) padding: Padding,
     pub(crate) overwrite: bool,
 }
@@ -89,6 +102,12 @@ impl UploadOptions {
     /// n, the hosts that get a shard: all by default, up to 256.
     pub fn total_shards(mut self, n: usize) -> Self {
         self.total_shards = Some(n);
+        self
+    }
+
+    /// The format of the metafile.
+    pub fn format(mut self, format: Format) -> Self {
+        self.format = format;
         self
     }
 

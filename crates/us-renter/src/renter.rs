@@ -63,6 +63,16 @@ impl Renter {
         self.engine.host_keys().to_vec()
     }
 
+    /// A clone that reports faults but not bytes, for reading that serves a transfer of its own.
+    pub(crate) fn without_progress(&self) -> Self {
+        let Some(callback) = self.progress.clone() else { return self.clone() };
+        self.with_progress(move |event| {
+            if !matches!(event, Event::Expected(_) | Event::Advanced(_)) {
+                callback(event);
+            }
+        })
+    }
+
     pub(crate) fn report(&self, event: Event<'_>) {
         if let Some(callback) = &self.progress {
             callback(event);

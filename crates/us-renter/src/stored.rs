@@ -5,10 +5,11 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use us_erasure::{Code, Layout};
-use us_formats::{Metafile, ModTime, Mode};
+use us_formats::{Index, Metafile, ModTime, Mode};
 
 use crate::engine::Want;
-use crate::{Renter, Result, metafile};
+use crate::{Renter, Result, legacy, metafile};
+use zeroize::Zeroizing;
 
 /// A file on hosts, as [`Renter::download`] takes it. Made with `From`; clones are cheap.
 #[derive(Clone)]
@@ -20,9 +21,25 @@ enum Kind {
 }
 
 impl Stored {
-    pub(crate) fn manifest(&self, _renter: &Renter) -> Result<Box<dyn Manifest>> {
+    pub(crate) fn manifest(&self, renter: &Renter) -> Result<Box<dyn Manifest>> {
         match &self.0 {
+            Kind::Metafile(metafile) if metafile.version() == 1 => {
+                legacy::manifest(renter, metafile)
+            }
             Kind::Metafile(metafile) => metafile::manifest(metafile),
+        }
+    }
+
+    pub(crate) fn metafile(&self) -> Option<&Metafile> {
+        match &self.0 {
+            Kind::Metafile(metafile) => Some(metafile),
+        }
+    }
+
+    /// A secret that differs between any two files whose content differs.
+    pub(crate) fn fingerprint(&self) -> Zeroizing<[u8; 32]> {
+        match &self.0 {
+            Kind::Metafile(metafile) => metafile::fingerprint(metafile),
         }
     }
 }
@@ -49,8 +66,8 @@ impl fmt::Debug for Stored {
 pub(crate) trait Manifest: Send + Sync {
     fn attributes(&self) -> Attributes;
 
-    /// Fails if it is known beforehand that the file's bytes before `end` cannot all be had.
-    fn check_readable(&self, _end: u64) -> Result<()> {
+    /// Fails if it is known beforehand that these bytes cannot all be had.
+    fn check_readable(&self, _bytes: Range<u64>) -> Result<()> {
         Ok(())
     }
 
@@ -63,6 +80,12 @@ pub(crate) struct Attributes {
     pub size: u64,
     pub mode: Option<Mode>,
     pub mod_time: Option<ModTime>,
+}
+
+impl Attributes {
+    pub fn of(index: &Index) -> Self {
+        Self { size: index.filesize(), mode: Some(index.mode()), mod_time: Some(index.mod_time()) }
+    }
 }
 
 /// How the shards of one fetch become bytes of the file.

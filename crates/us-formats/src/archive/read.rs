@@ -31,6 +31,20 @@ pub(crate) struct RawShard {
     pub(crate) bytes: u64,
 }
 
+impl RawShard {
+    /// How many slices of `slice_bytes` it holds.
+    pub(crate) fn whole_slices(
+        &self,
+        host: HostKey,
+        slice_bytes: usize,
+    ) -> Result<usize, MetafileError> {
+        if !self.bytes.is_multiple_of(slice_bytes as u64) {
+            return Err(MetafileError::PartialSlice { host, bytes: self.bytes });
+        }
+        Ok((self.bytes / slice_bytes as u64) as usize)
+    }
+}
+
 pub(crate) fn read(source: &mut dyn Read, limits: &Limits) -> Result<Contents, MetafileError> {
     let mut tar = Tar {
         stream: Inflated::open(source, limits.max_inflated_bytes)?,

@@ -7,8 +7,7 @@ use flate2::write::GzEncoder;
 use tar::{EntryType, Header};
 
 use super::{BLOCK_BYTES, INDEX_NAME, SHARD_SUFFIX, padding};
-use crate::slice::SLICE_BYTES;
-use crate::{HostKey, Slice};
+use crate::HostKey;
 
 const ZEROS: [u8; 2 * BLOCK_BYTES] = [0; _];
 /// Each call into the compressor has a cost, so small pieces are gathered first.
@@ -17,10 +16,11 @@ const BATCH_BYTES: usize = 32 << 10;
 /// shards this long they are too small a part to be worth the time.
 const STORE_FROM_SLICES: usize = 256;
 
-pub(crate) fn write(
+pub(crate) fn write<S, const BYTES: usize>(
     sink: &mut dyn Write,
     index: &[u8],
-    shards: &[(HostKey, &[Slice])],
+    shards: &[(HostKey, &[S])],
+    encode: fn(&S) -> [u8; BYTES],
 ) -> io::Result<()> {
     let level = match shards.first() {
         Some((_, slices)) if slices.len() >= STORE_FROM_SLICES => Compression::none(),
@@ -33,10 +33,10 @@ pub(crate) fn write(
     let mut tar = io::BufWriter::with_capacity(BATCH_BYTES, gzip);
     pad(&mut tar, index.len())?;
     for (host, slices) in shards {
-        let size = slices.len() * SLICE_BYTES;
+        let size = slices.len() * BYTES;
         tar.write_all(header(&(host.to_hex() + SHARD_SUFFIX), size)?.as_bytes())?;
         for slice in *slices {
-            tar.write_all(&slice.encode())?;
+            tar.write_all(&encode(slice))?;
         }
         pad(&mut tar, size)?;
     }

@@ -12,7 +12,7 @@ use serde::de::{Deserialize, Deserializer, MapAccess, Visitor};
 use serde_json::value::RawValue;
 use zeroize::Zeroizing;
 
-use super::{Index, VERSION};
+use super::Index;
 use crate::{HostKey, MetafileError, Mode, text};
 
 const MAX_DEPTH: usize = 128;
@@ -28,7 +28,7 @@ impl fmt::Debug for UnknownMembers {
 }
 
 impl Index {
-    pub(crate) fn from_json(bytes: &[u8]) -> Result<Self, MetafileError> {
+    pub(crate) fn from_json(bytes: &[u8]) -> Result<(u32, Self), MetafileError> {
         match text::decode(bytes).map_err(MetafileError::IndexText)? {
             Cow::Borrowed(json) => Members::parse(json)?.into_index(),
             Cow::Owned(json) => Members::parse(&Zeroizing::new(json))?.into_index(),
@@ -36,7 +36,7 @@ impl Index {
     }
 
     /// The bytes that Go would write, with any unknown members last.
-    pub(crate) fn to_json(&self) -> io::Result<Zeroizing<Vec<u8>>> {
+    pub(crate) fn to_json(&self, version: u32) -> io::Result<Zeroizing<Vec<u8>>> {
         let mut key = Zeroizing::new([0; 64]);
         hex::encode_to_slice(self.key.expose(), &mut *key).expect("two digits to a byte");
 
@@ -47,7 +47,7 @@ impl Index {
         let mut json = Zeroizing::new(Vec::with_capacity(capacity));
 
         let (filesize, mode, time) = (self.filesize, self.mode.bits(), self.mod_time);
-        write!(json, r#"{{"Version":{VERSION},"Filesize":{filesize},"#)?;
+        write!(json, r#"{{"Version":{version},"Filesize":{filesize},"#)?;
         write!(json, r#""Mode":{mode},"ModTime":"{time}","MasterKey":""#)?;
         json.extend_from_slice(&*key);
         write!(json, r#"","MinShards":{},"Hosts":["#, self.min_shards)?;
@@ -84,10 +84,10 @@ impl<'a> Members<'a> {
         Err(MetafileError::IndexJson { cause })
     }
 
-    fn into_index(mut self) -> Result<Index, MetafileError> {
+    fn into_index(mut self) -> Result<(u32, Index), MetafileError> {
         const U32: &str = "a whole number below 2^32";
         let version = self.take("Version", U32)?;
-        if version != VERSION {
+        if !matches!(version, 1 | 2) {
             return Err(MetafileError::UnsupportedVersion { found: version });
         }
         let key = self.take_parsed("MasterKey")?;
@@ -99,7 +99,7 @@ impl<'a> Members<'a> {
         let unknown = self.0.into_iter();
         let unknown = unknown.map(|(name, value)| (name, value.get().to_owned().into()));
         index.unknown = UnknownMembers(unknown.collect());
-        Ok(index)
+        Ok((version, index))
     }
 
     fn take<T: Deserialize<'a>>(

@@ -14,7 +14,7 @@ use us_hostproto::{Cancel, HostError, HostErrorKind};
 
 use super::inbox::Inbox;
 use super::piece::Shard;
-use super::{Engine, Fetched, Lease, Piece, Want};
+use super::{Engine, Fetched, Lease, Piece, Purpose, Want};
 use crate::{Error, Event, Renter, Result};
 
 /// A read lags when it takes this many times as long as the typical host would.
@@ -87,6 +87,17 @@ impl Fetcher {
         self.next_id += 1;
         fetch.ask_enough(&self.renter.engine, &self.inbox);
         self.queue.push_back(fetch);
+    }
+
+    /// Runs one fetch, when no other is under way.
+    pub fn fetch(&mut self, want: Want) -> Result<Fetched> {
+        let lease = self.renter.engine.budget.reserve(
+            Purpose::Fetching,
+            want.bytes(),
+            &self.renter.cancel,
+        )?;
+        self.start(want, lease);
+        self.finish()
     }
 
     /// Gives up all fetches.

@@ -23,7 +23,7 @@ use us_hostproto::Host;
 pub(crate) use self::budget::{Budget, Buffer, Lease, Purpose};
 pub(crate) use self::fetch::Fetcher;
 use self::peer::Peer;
-pub(crate) use self::piece::{Cipher, Fetched, Piece, Want};
+pub(crate) use self::piece::{Cipher, Fetched, Piece, Undecrypted, Want};
 pub(crate) use self::seal::{Sealed, seal_striped};
 pub(crate) use self::send::{Placed, Sender};
 use crate::{Error, RenterOptions, Result};

@@ -17,6 +17,15 @@ pub(crate) trait Cipher: Send + Sync {
     fn decrypt(&self, first_segment: u32, data: &mut [u8]) -> Option<Range<usize>>;
 }
 
+/// Leaves the bytes as the host has them.
+pub(crate) struct Undecrypted;
+
+impl Cipher for Undecrypted {
+    fn decrypt(&self, _first_segment: u32, data: &mut [u8]) -> Option<Range<usize>> {
+        Some(0..data.len())
+    }
+}
+
 /// One place where part of a shard may be had.
 #[derive(Clone)]
 pub(crate) struct Piece {

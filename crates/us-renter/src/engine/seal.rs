@@ -26,6 +26,13 @@ impl Sealed {
         Ok(Self { sector: Some(sector), home })
     }
 
+    /// Hashes a sector that is encrypted already.
+    pub fn hash(buffer: Buffer) -> Result<Self> {
+        let mut blocks = vec![Hash::default(); buffer.len().div_ceil(BLOCK_SIZE)];
+        block_roots(&buffer, &mut blocks)?;
+        Self::new(buffer, &blocks)
+    }
+
     pub fn sector(&self) -> &Sector {
         self.sector.as_ref().expect("the sector leaves only on drop")
     }

@@ -48,6 +48,9 @@ struct Shipment {
 struct Tally {
     placed: Vec<Placed>,
     failures: Vec<HostError>,
+    /// Freed together, so that the next chunk finds the very buffers it needs, and the allocator
+    /// is left no holes.
+    sent: Vec<Sealed>,
     waiting: usize,
     conclude: Option<Conclude>,
 }
@@ -124,6 +127,7 @@ impl Shipment {
         let state = Mutex::new(Tally {
             placed: sectors.iter().map(place).collect(),
             failures: Vec::new(),
+            sent: Vec::new(),
             waiting: sectors.len(),
             conclude: Some(conclude),
         });
@@ -142,7 +146,7 @@ impl Shipment {
                 sealed,
                 |host, sealed, deadline| store(host, sealed.sector(), deadline),
                 move |sealed, result| {
-                    drop(sealed);
+                    lock(&shipment.state).sent.push(sealed);
                     shipment.settle(index, result);
                 },
             ),
@@ -164,6 +168,7 @@ impl Shipment {
         }
         let (placed, failures) = (mem::take(&mut tally.placed), mem::take(&mut tally.failures));
         let Some(conclude) = tally.conclude.take() else { return };
+        tally.sent.clear();
         drop(tally);
         conclude(if failures.is_empty() { Ok(placed) } else { Err(Error::NotStored { failures }) });
     }

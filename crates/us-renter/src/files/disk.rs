@@ -41,6 +41,16 @@ impl Draft {
         Ok(Self { temporary, target: target.to_owned(), overwrite, file: Some(file) })
     }
 
+    /// Takes over a `file` that was written at `path`.
+    pub fn adopt(file: File, path: PathBuf, target: &Path, overwrite: bool) -> Result<Self> {
+        Ok(Self {
+            temporary: TempPath::try_from_path(path)?,
+            target: target.to_owned(),
+            overwrite,
+            file: Some(file),
+        })
+    }
+
     pub fn of_metafile(metafile: &Metafile, target: &Path, overwrite: bool) -> Result<Self> {
         Self::new(target, overwrite, |file| {
             let mut file = BufWriter::new(file);
@@ -174,6 +184,22 @@ pub(crate) fn make_folder(path: &Path, permissions: u32) -> Result<()> {
         Err(error) => Err(error.into()),
     }
     .at(path)
+}
+
+/// Opens a file to read and write it. If it is new, only its owner can.
+pub(crate) fn private_file(path: &Path) -> io::Result<File> {
+    let mut options = File::options();
+    #[cfg(unix)]
+    std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
+    options.read(true).write(true).create(true).truncate(false).open(path)
+}
+
+/// Makes a folder that only its owner can enter.
+pub(crate) fn private_folder(path: &Path) -> io::Result<()> {
+    let mut builder = fs::DirBuilder::new();
+    #[cfg(unix)]
+    std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);
+    builder.create(path)
 }
 
 /// The nine Unix permission bits, or what comes closest.

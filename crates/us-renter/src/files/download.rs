@@ -2,16 +2,20 @@
 
 use std::path::Path;
 
-use super::disk::{Draft, check_distinct, check_target, set_permissions};
+use super::disk::{check_distinct, check_target};
 use super::names::file_name;
+use super::partial::Arrivals;
 use super::walk::Walk;
 use super::{Report, load_metafile};
+use crate::error::At;
 use crate::{DownloadOptions, Error, Event, Renter, Result, Stored};
 
 impl Renter {
     /// Downloads to the file `target`, and gives it the stored permission bits and time.
     ///
-    /// The name appears only once all of the content is on disk.
+    /// The name appears only once all of the content is on disk. After a failure or a crash, the
+    /// same call fetches only what is not yet right in a hidden folder beside `target`. Of a version
+    /// 1 file, it also keeps the chunks that a `target` to be replaced has right.
     ///
     /// # Errors
     /// Those of [`Download::copy_to`](crate::Download::copy_to), and [`Error::Exists`] before
@@ -24,26 +28,12 @@ impl Renter {
     ) -> Result<Report> {
         let target = target.as_ref();
         check_target(target, options.overwrite)?;
-        let download = self.download(stored)?;
-        let mut download = download.range(options.offset, options.length.unwrap_or(u64::MAX))?;
-        let attributes = download.attributes();
-        self.report(Event::Expected(download.size()));
-        let draft = Draft::new(target, options.overwrite, |file| {
-            download.copy_to(file)?;
-            let whole = download.size() == attributes.size;
-            // Some file systems keep neither, and the content matters more.
-            if let Some(time) =
-                attributes.mod_time.and_then(|time| time.to_system_time()).filter(|_| whole)
-            {
-                let _ = file.set_modified(time);
-            }
-            if let Some(mode) = attributes.mode {
-                let _ = set_permissions(file, mode.permissions());
-            }
-            Ok(())
-        });
-        draft?.publish()?;
-        Ok(Report::of_one(download.size()))
+        let (stored, mut arrivals) = (stored.into(), Arrivals::open(self, target, options)?);
+        let left = self.download(stored.clone())?.size().saturating_sub(options.offset);
+        self.report(Event::Expected(left.min(options.length.unwrap_or(u64::MAX))));
+        let size = arrivals.fetch(&stored, Path::new(""), target).at(target)?;
+        arrivals.finish();
+        Ok(Report::of_one(size))
     }
 
     /// Downloads the metafile at `source` to `target`, or mirrors a folder of them under `target`.

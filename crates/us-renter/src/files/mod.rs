@@ -3,8 +3,11 @@
 mod disk;
 mod download;
 mod names;
+mod partial;
+mod receipts;
 mod upload;
 mod walk;
+mod workspace;
 
 use std::fs::File;
 use std::io::BufReader;

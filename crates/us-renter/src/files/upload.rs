@@ -14,7 +14,7 @@ use super::names::metafile_name;
 use super::walk::{Entry, Walk};
 use crate::error::At;
 use crate::metafile::{NewFile, Uploader};
-use crate::{Error, Event, Renter, Result, UploadOptions};
+use crate::{Error, Event, Renter, Result, Stored, UploadOptions};
 
 /// The most metafiles that are held in memory to be saved together.
 const SAVED_TOGETHER: usize = 2048;
@@ -63,6 +63,31 @@ impl Renter {
         options: &UploadOptions,
     ) -> Result<Report> {
         self.upload_one(&mut source, NewFile::now(()), target.as_ref(), options)
+    }
+
+    /// Stores a file anew, as `options` say, and saves its metafile as `target`. This is how an older
+    /// format becomes a current one. Mode and time are kept, and so is all of the old file.
+    ///
+    /// # Errors
+    /// Those of a download and of [`Renter::upload_path`].
+    pub fn convert(
+        &self,
+        stored: impl Into<Stored>,
+        target: impl AsRef<Path>,
+        options: &UploadOptions,
+    ) -> Result<Report> {
+        let mut download = self.without_progress().download(stored)?;
+        download.check_readable()?;
+        let (attributes, mut file) = (download.attributes(), NewFile::now(()));
+        file.mode = attributes.mode.unwrap_or(file.mode);
+        file.mod_time = attributes.mod_time.unwrap_or(file.mod_time);
+        self.report(Event::Expected(attributes.size));
+        self.upload_one(&mut download, file, target.as_ref(), options).map_err(
+            |error| match error {
+                Error::Source(inner) => inner.downcast().unwrap_or_else(Error::Source),
+                error => error,
+            },
+        )
     }
 
     fn upload_one(

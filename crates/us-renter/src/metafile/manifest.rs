@@ -6,6 +6,7 @@ use std::sync::Arc;
 use us_erasure::Code;
 use us_formats::{MasterKey, Metafile};
 use us_merkle::SEGMENT_SIZE;
+use zeroize::Zeroizing;
 
 use super::chunk::Chunk;
 use crate::engine::Want;
@@ -33,26 +34,50 @@ pub(crate) fn manifest(metafile: &Arc<Metafile>) -> Result<Box<dyn Manifest>> {
     Ok(Box::new(Version2 { metafile: Arc::clone(metafile), key, code, ends: ends.collect() }))
 }
 
-impl Manifest for Version2 {
-    fn attributes(&self) -> Attributes {
-        let index = self.metafile.index();
-        Attributes {
-            size: index.filesize(),
-            mode: Some(index.mode()),
-            mod_time: Some(index.mod_time()),
+/// A hash of everything that decides the content of a metafile of either version.
+pub(crate) fn fingerprint(metafile: &Metafile) -> Zeroizing<[u8; 32]> {
+    let index = metafile.index();
+    let mut hasher = blake3::Hasher::new_derive_key("us 2026-12 metafile fingerprint");
+    hasher.update(index.key().expose());
+    for number in [index.filesize(), index.min_shards() as u64] {
+        hasher.update(&number.to_le_bytes());
+    }
+    for row in 0..index.hosts().len() {
+        let v1 = metafile
+            .shard_v1(row)
+            .unwrap_or_default()
+            .iter()
+            .map(|slice| (slice.root(), slice.offset(), slice.length()));
+        let v2 = metafile
+            .shard(row)
+            .unwrap_or_default()
+            .iter()
+            .map(|slice| (slice.root(), slice.first_segment(), slice.segments()));
+        for (root, start, length) in v1.chain(v2) {
+            hasher
+                .update(root.as_bytes())
+                .update(&start.to_le_bytes())
+                .update(&length.to_le_bytes());
         }
     }
+    Zeroizing::new(hasher.finalize().into())
+}
 
-    fn check_readable(&self, end: u64) -> Result<()> {
+impl Manifest for Version2 {
+    fn attributes(&self) -> Attributes {
+        Attributes::of(self.metafile.index())
+    }
+
+    fn check_readable(&self, bytes: Range<u64>) -> Result<()> {
         let stored = self.ends.last().copied().unwrap_or(0);
-        if end > stored {
+        if bytes.end > stored {
             return Err(Error::Damaged { size: self.metafile.index().filesize(), stored });
         }
         Ok(())
     }
 
     fn window(&mut self, bytes: Range<u64>) -> Result<(Window, Want)> {
-        self.check_readable(bytes.start + 1)?;
+        self.check_readable(bytes.start..bytes.start + 1)?;
         let number = self.ends.partition_point(|&end| end <= bytes.start);
         let start = number.checked_sub(1).map_or(0, |previous| self.ends[previous]);
         let (window, segments) = Window::striped(&self.code, start..self.ends[number], bytes);

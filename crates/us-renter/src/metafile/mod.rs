@@ -6,5 +6,8 @@ mod manifest;
 mod packer;
 mod upload;
 
-pub(crate) use manifest::manifest;
+#[cfg(test)]
+pub(crate) use cipher::apply_key_stream;
+pub(crate) use manifest::{fingerprint, manifest};
+pub(crate) use packer::read_fully;
 pub(crate) use upload::{NewFile, Uploader};

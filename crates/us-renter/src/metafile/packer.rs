@@ -109,9 +109,11 @@ impl<T: Send + 'static> Packer<T> {
             let sectors = seal_striped(&code, chunk, padding, lease, |row, first, data| {
                 encrypt_runs(&runs, &nonces[row * runs.len()..], first, data);
             })?;
-            Ok((hosts.into_iter().zip(sectors).collect(), (runs, nonces)))
+            // A full batch frees all of its memory at once, for the next one to take over.
+            let kept = (shard_len == SECTOR_SIZE).then_some(plain);
+            Ok((hosts.into_iter().zip(sectors).collect(), (runs, nonces, kept)))
         };
-        self.sender.start(file_bytes, seal, |(runs, nonces), placed| {
+        self.sender.start(file_bytes, seal, |(runs, nonces, _kept), placed| {
             let chunks = (0..runs.len()).map(|index| chunk_of(&runs, index, &nonces, &placed));
             tags.into_iter().zip(chunks).map(|(tag, chunk)| Ok((tag, chunk?))).collect()
         });

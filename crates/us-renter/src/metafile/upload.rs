@@ -9,7 +9,7 @@ use us_formats::{Index, MasterKey, Metafile, ModTime, Mode};
 
 use super::chunk::{Chunk, assemble};
 use super::packer::Packer;
-use crate::{Error, Renter, Result, UploadOptions, random};
+use crate::{Error, Format, Renter, Result, UploadOptions, legacy, random};
 
 impl Renter {
     /// Stores all that `source` gives, which may be of any and of unknown length.
@@ -44,11 +44,15 @@ impl<T> NewFile<T> {
 
 /// Uploads files one after another, into shared sectors.
 pub(crate) struct Uploader<T> {
+    renter: Renter,
+    options: UploadOptions,
     min_shards: usize,
     packer: Packer<u64>,
     /// In order of their numbers.
     files: VecDeque<Pending<T>>,
     next_number: u64,
+    /// Those of version 1, which share nothing and so are finished at once.
+    finished: VecDeque<(T, Metafile)>,
 }
 
 struct Pending<T> {
@@ -66,12 +70,31 @@ impl<T> Uploader<T> {
         let code = options.code(listed.len())?;
         let (min_shards, hosts) = (code.data_shards(), listed[..code.total_shards()].to_vec());
         let packer = Packer::new(renter, code, hosts, options.padding);
-        Ok(Self { min_shards, packer, files: VecDeque::new(), next_number: 0 })
+        let (files, finished) = Default::default();
+        Ok(Self {
+            renter: renter.clone(),
+            options: options.clone(),
+            min_shards,
+            packer,
+            files,
+            next_number: 0,
+            finished,
+        })
     }
 
     /// Reads a file to its end. After [`Error::Source`] it is left out, and others can follow.
     pub fn add(&mut self, source: &mut dyn Read, file: NewFile<T>) -> Result<()> {
         let (number, key) = (self.next_number, Arc::new(random::key()?));
+        if self.options.format == Format::Version1 {
+            let metafile = legacy::upload(
+                &self.renter,
+                source,
+                self.index(&key, &file)?,
+                self.options.padding,
+            )?;
+            self.finished.push_back((file.tag, metafile));
+            return Ok(());
+        }
         self.next_number += 1;
         let pending =
             Pending { number, file, key, size: 0, chunks: Vec::new(), uncommitted_runs: 0 };
@@ -101,14 +124,18 @@ impl<T> Uploader<T> {
     /// The oldest file, if all of it is committed.
     pub fn next_finished(&mut self) -> Result<Option<(T, Metafile)>> {
         let Some(done) = self.files.pop_front_if(|file| file.uncommitted_runs == 0) else {
-            return Ok(None);
+            return Ok(self.finished.pop_front());
         };
-        let hosts = self.packer.hosts().to_vec();
-        let mut index = Index::new(MasterKey::clone(&done.key), self.min_shards, hosts)?;
+        let mut index = self.index(&done.key, &done.file)?;
         index.set_filesize(done.size);
-        index.set_mode(done.file.mode);
-        index.set_mod_time(done.file.mod_time);
         Ok(Some((done.file.tag, assemble(index, &done.chunks)?)))
+    }
+
+    fn index(&self, key: &MasterKey, file: &NewFile<T>) -> Result<Index> {
+        let mut index = Index::new(key.clone(), self.min_shards, self.packer.hosts().to_vec())?;
+        index.set_mode(file.mode);
+        index.set_mod_time(file.mod_time);
+        Ok(index)
     }
 
     fn collect(&mut self, wait: bool) -> Result<()> {

@@ -30,7 +30,7 @@ impl Network {
     }
 
     pub fn fail(&self, hosts: impl IntoIterator<Item = usize>, fault: Fault) {
-        hosts.into_iter().for_each(|i| self.hosts[i].set_fault(Some(fault.clone())));
+        hosts.into_iter().for_each(|i| self.hosts[i].set_fault(Some(fault)));
     }
 
     pub fn heal(&self) {

@@ -19,7 +19,7 @@ fn any_20_of_30_hosts_may_fail_in_any_way() {
     for _ in 0..5 {
         network.heal();
         for host in rng.choose_multiple(0..30, 20) {
-            network.fail([host], faults[rng.usize(..faults.len())].clone());
+            network.fail([host], faults[rng.usize(..faults.len())]);
         }
         assert!(fetch(&network.renter(), &metafile).unwrap() == data);
     }

@@ -32,10 +32,20 @@ pub fn last_m_rows(metafile: &Metafile) -> usize {
 }
 
 #[test]
-fn version_2_files_come_back_from_all_hosts_and_from_the_last_m() {
-    for case in cases(2).iter().filter(|case| case["recoverable"] == true) {
+fn files_of_both_versions_come_back_from_all_hosts_and_from_the_last_m() {
+    for case in cases(1).iter().chain(&cases(2)).filter(|case| case["recoverable"] == true) {
         for first_row in [|_: &Metafile| 0, last_m_rows] {
             let (metafile, renter) = open(case["dir"].as_str().unwrap(), first_row);
+            let from = first_row(&metafile);
+            let has_holes = (from..metafile.index().hosts().len()).any(|row| {
+                let chunks = (0..).take_while(|&number| metafile.chunk_v1(number).next().is_some());
+                chunks
+                    .into_iter()
+                    .any(|number| metafile.chunk_v1(number).all(|(had, _)| had != row))
+            });
+            if from > 0 && has_holes {
+                continue;
+            }
             let plain = fetch(&renter, &metafile).unwrap();
             assert_eq!(
                 hex::encode(Blake2b256::digest(&plain)),

@@ -5,3 +5,4 @@ mod faults;
 mod folders;
 mod golden;
 mod round_trip;
+mod version_1;
