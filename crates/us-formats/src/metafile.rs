@@ -139,7 +139,7 @@ impl Metafile {
     /// Less than the file size means that data is lost, as after an overwrite in the middle of a
     /// file by Go's `PseudoFS`, or an interrupted upload of version 1.
     pub fn stored_bytes(&self) -> u64 {
-        if let Some(&dialect) = self.dialects().last() {
+        if let Some(&dialect) = self.dialects().first() {
             return self.stored_bytes_v1(dialect);
         }
         let slices = self.longest_shard().iter();

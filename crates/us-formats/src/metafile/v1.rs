@@ -53,16 +53,14 @@ impl Metafile {
         let fits =
             |dialect: &Dialect| self.version() == 1 && slices().all(|slice| slice.fits(*dialect));
         let mut dialects: Vec<Dialect> = Dialect::ALL.into_iter().filter(fits).collect();
-        // Writers pad by less than a stripe. Failing that, too much is likelier than too little.
-        let misfit = |dialect: &Dialect| match self
-            .stored_bytes_v1(*dialect)
-            .checked_sub(self.index.filesize())
-        {
-            Some(padding) => u8::from(padding >= self.stripe_v1(*dialect)),
-            None => 2,
+        // Writers pad by less than a stripe. No unit adds up so if the upload was interrupted.
+        let adds_up = |dialect: &Dialect| {
+            let padding = self.stored_bytes_v1(*dialect).checked_sub(self.index.filesize());
+            padding.is_some_and(|padding| padding < self.stripe_v1(*dialect))
         };
-        let least = dialects.iter().map(misfit).min();
-        dialects.retain(|dialect| Some(misfit(dialect)) == least);
+        if dialects.iter().any(adds_up) {
+            dialects.retain(adds_up);
+        }
         dialects
     }
 
