@@ -55,7 +55,7 @@ pub fn advice(error: &Error) -> Option<String> {
         Error::NotStored { .. } => {
             "Bring these hosts back or remove them, and run the command again."
         }
-        Error::Damaged { stored, .. } => {
+        Error::Damaged { stored, .. } | Error::Incomplete { stored, .. } => {
             return Some(format!("Pass --length {stored} to get what is left."));
         }
         _ => return None,

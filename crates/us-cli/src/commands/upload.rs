@@ -3,7 +3,7 @@
 use std::io;
 use std::path::PathBuf;
 
-use us_renter::{Padding, UploadOptions};
+use us_renter::{Format, Padding, UploadOptions};
 
 use super::{conclude, destination, is_standard_stream, name_of};
 use crate::context::Context;
@@ -38,6 +38,9 @@ pub struct Storing {
     /// The hosts that get a shard [default: all]
     #[arg(short, long = "total-shards", value_name = "N", value_parser = clap::value_parser!(u16).range(1..=256))]
     n: Option<u16>,
+    /// The version of the metafile
+    #[arg(long, value_name = "VERSION", default_value_t = 2, value_parser = clap::value_parser!(u8).range(1..=2))]
+    format: u8,
     /// Fill sectors up with random bytes, to hide from hosts how full they are
     #[arg(long)]
     random_padding: bool,
@@ -49,7 +52,8 @@ pub struct Storing {
 impl Storing {
     pub fn options(&self) -> UploadOptions {
         let padding = if self.random_padding { Padding::Random } else { Padding::Zeros };
-        let mut options = UploadOptions::new().padding(padding).overwrite(self.force);
+        let format = if self.format == 1 { Format::Version1 } else { Format::Version2 };
+        let mut options = UploadOptions::new().format(format).padding(padding).overwrite(self.force);
         if let Some(m) = self.m {
             options = options.min_shards(m.into());
         }
