@@ -53,8 +53,32 @@ pub enum Error {
     /// Only version 1 metafiles can be compared without hosts.
     #[error("a version 2 metafile has no checksums to compare with")]
     NoChecksums,
-    /// Another transfer, in this process or another, has the same destination.
-    #[error("another transfer is using this")]
+    /// A version 1 file has no nonces, so it is never changed or repaired in place.
+    #[error("a version 1 file cannot be changed or repaired, only converted")]
+    ReadOnly,
+    /// A file of a store would grow past what a metafile can describe.
+    #[error("a size of {size} bytes is over this file's limit of {limit}")]
+    #[non_exhaustive]
+    TooLarge { size: u64, limit: u64 },
+    /// A repair found no other host for the shards of these.
+    #[error("no spare host could take over{}", Lines(failures))]
+    #[non_exhaustive]
+    NoSpare { failures: Vec<HostError> },
+    /// Hosts did not give up their garbage.
+    #[error("not every sector could be deleted{}", Lines(failures))]
+    #[non_exhaustive]
+    NotDeleted { failures: Vec<HostError> },
+    /// Garbage collection needs [`RenterOptions::ledger`](crate::RenterOptions::ledger).
+    #[error("garbage cannot be told without a ledger")]
+    NoLedger,
+    /// A folder to collect garbage for holds no metafile, which would make everything garbage.
+    #[error("it holds no metafile")]
+    NoMetafiles,
+    /// No transfer to this destination is unfinished.
+    #[error("no transfer to it is unfinished")]
+    NothingToAbandon,
+    /// Another transfer, in this process or another, has the same destination, or a store has it.
+    #[error("another transfer or store is using this")]
     Busy,
     /// A range starts beyond the file's end.
     #[error("offset {offset} is past the end of the file, which has {size} bytes")]
@@ -110,7 +134,10 @@ impl Error {
     /// Each host that had a part in the failure, with its cause.
     pub fn host_failures(&self) -> &[HostError] {
         match self.cause() {
-            Self::Unavailable { failures, .. } | Self::NotStored { failures } => failures,
+            Self::Unavailable { failures, .. }
+            | Self::NotStored { failures }
+            | Self::NoSpare { failures }
+            | Self::NotDeleted { failures } => failures,
             _ => &[],
         }
     }

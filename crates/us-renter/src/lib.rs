@@ -26,12 +26,16 @@ mod engine;
 mod error;
 mod event;
 mod files;
+mod frames;
+mod ledger;
 mod legacy;
 mod metafile;
 mod options;
 mod random;
 mod renter;
+pub mod store;
 mod stored;
+mod upkeep;
 
 pub use download::Download;
 pub use error::{Error, Result};
@@ -40,7 +44,10 @@ pub use files::{Report, load_metafile, save_metafile};
 pub use legacy::{Comparison, compare};
 pub use options::{DownloadOptions, Format, Padding, RenterOptions, UploadOptions};
 pub use renter::Renter;
+#[doc(no_inline)]
+pub use store::Store;
 pub use stored::Stored;
+pub use upkeep::{Audit, AuditOptions, GcOptions, GcPlan, Health, HostHealth, RepairOptions};
 pub use us_formats::{self as formats, HostKey, Metafile, SectorRoot};
 pub use us_hostproto::{
     self as hosts, Cancel, DirectoryHost, Host, HostError, HostErrorKind, MemoryHost,

@@ -1,5 +1,6 @@
 //! Settings for a renter and for its transfers.
 
+use std::path::PathBuf;
 use std::time::Duration;
 
 use us_erasure::Code;
@@ -15,12 +16,18 @@ pub struct RenterOptions {
     pub(crate) memory_budget: usize,
     pub(crate) threads: usize,
     pub(crate) timeout: Duration,
+    pub(crate) ledger: Option<PathBuf>,
 }
 
 impl RenterOptions {
     /// The defaults.
     pub fn new() -> Self {
-        Self { memory_budget: 352 << 20, threads: 0, timeout: Duration::from_secs(300) }
+        Self {
+            memory_budget: 352 << 20,
+            threads: 0,
+            timeout: Duration::from_secs(300),
+            ledger: None,
+        }
     }
 
     /// The bytes that all transfers together may hold: 352 MiB by default.
@@ -35,6 +42,16 @@ impl RenterOptions {
     /// The threads that code, encrypt and hash. The default, 0, is one for each core.
     pub fn threads(mut self, threads: usize) -> Self {
         self.threads = threads;
+        self
+    }
+
+    /// The folder in which to write down which sectors are stored for which metafiles. It is made
+    /// when first needed. There is none by default, and then no garbage can be collected.
+    ///
+    /// All programs that share hosts should share it, for it is how [`Renter::plan_gc`](crate::Renter::plan_gc)
+    /// knows of their running uploads.
+    pub fn ledger(mut self, folder: impl Into<PathBuf>) -> Self {
+        self.ledger = Some(folder.into());
         self
     }
 

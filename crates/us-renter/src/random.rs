@@ -23,3 +23,10 @@ pub(crate) fn nonces(count: usize) -> Result<Vec<Nonce>> {
     fill(bytes.as_flattened_mut())?;
     Ok(bytes.into_iter().map(Nonce::from_bytes).collect())
 }
+
+/// For a file that must not meet another.
+pub(crate) fn name() -> Result<String> {
+    let mut bytes = [0; 16];
+    fill(&mut bytes)?;
+    Ok(format!("{:032x}", u128::from_le_bytes(bytes)))
+}

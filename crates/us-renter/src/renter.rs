@@ -73,6 +73,11 @@ impl Renter {
         })
     }
 
+    /// A clone that reports nothing, for work whose faults are its result.
+    pub(crate) fn silent(&self) -> Self {
+        Self { progress: None, ..self.clone() }
+    }
+
     pub(crate) fn report(&self, event: Event<'_>) {
         if let Some(callback) = &self.progress {
             callback(event);

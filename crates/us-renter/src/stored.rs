@@ -30,6 +30,10 @@ impl Stored {
         }
     }
 
+    pub(crate) fn shared(metafile: &Arc<Metafile>) -> Self {
+        Self(Kind::Metafile(Arc::clone(metafile)))
+    }
+
     pub(crate) fn metafile(&self) -> Option<&Metafile> {
         match &self.0 {
             Kind::Metafile(metafile) => Some(metafile),

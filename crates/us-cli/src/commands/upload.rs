@@ -53,7 +53,8 @@ impl Storing {
     pub fn options(&self) -> UploadOptions {
         let padding = if self.random_padding { Padding::Random } else { Padding::Zeros };
         let format = if self.format == 1 { Format::Version1 } else { Format::Version2 };
-        let mut options = UploadOptions::new().format(format).padding(padding).overwrite(self.force);
+        let mut options =
+            UploadOptions::new().format(format).padding(padding).overwrite(self.force);
         if let Some(m) = self.m {
             options = options.min_shards(m.into());
         }

@@ -23,6 +23,8 @@ pub(crate) enum Purpose {
     Sending,
     /// Being fetched for a caller who waits.
     Fetching,
+    /// Being rebuilt, from what is fetched meanwhile.
+    Mending,
     /// Kept until the caller comes back, which may be never. Nobody waits for this.
     Parked,
 }
@@ -38,7 +40,7 @@ struct Shared {
 
 #[derive(Default)]
 struct State {
-    held: [usize; 3],
+    held: [usize; 4],
     idle_buffers: VecDeque<Vec<u8>>,
 }
 
@@ -76,6 +78,14 @@ impl Budget {
         let fits = state.total() + bytes <= self.0.limit
             && state.held[Purpose::Parked as usize] + bytes <= self.0.limit / 2;
         fits.then(|| self.lease(&mut state, Purpose::Parked, bytes))
+    }
+
+    /// A buffer for which the caller holds a lease already.
+    pub fn prepaid(&self, len: usize) -> Buffer {
+        Buffer {
+            bytes: self.allocate(len),
+            lease: Lease { budget: self.clone(), purpose: Purpose::Mending, bytes: 0 },
+        }
     }
 
     fn lease(&self, state: &mut State, purpose: Purpose, bytes: usize) -> Lease {

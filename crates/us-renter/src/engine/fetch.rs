@@ -4,7 +4,7 @@
 //! the others is joined by a further host, the first to answer counts, and the rest are cancelled.
 //! Lag is relative, so a link that slows all hosts alike draws no further requests.
 
-use std::collections::{HashSet, VecDeque};
+use std::collections::{HashMap, HashSet, VecDeque};
 use std::mem;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -28,6 +28,9 @@ const LAST_WORDS: Duration = Duration::from_secs(2);
 /// Smaller pieces are proven where they arrive, which is quicker than waking the pool.
 const SMALLEST_FOR_POOL: usize = 64 << 10;
 
+/// The most fetches of a stream that are under way.
+const MOST_AHEAD: usize = 64;
+
 /// Runs several fetches side by side, and hands over their results in order.
 pub(crate) struct Fetcher {
     renter: Renter,
@@ -35,11 +38,16 @@ pub(crate) struct Fetcher {
     queue: VecDeque<Fetch>,
     next_id: u64,
     reported: HashSet<HostKey>,
+    give_up_after: Option<Duration>,
+    /// When each host last answered.
+    heard: HashMap<HostKey, Instant>,
+    silent: HashSet<HostKey>,
 }
 
 struct Answer {
     fetch: u64,
     piece: usize,
+    host: HostKey,
     at: Instant,
     result: Result<Shard, HostError>,
 }
@@ -67,8 +75,17 @@ enum Attempt {
 impl Fetcher {
     pub fn new(renter: &Renter) -> Self {
         let inbox = Inbox::new(&renter.cancel);
-        let (queue, reported) = Default::default();
-        Self { renter: renter.clone(), inbox, queue, next_id: 0, reported }
+        let (queue, reported, heard, silent) = Default::default();
+        Self {
+            renter: renter.clone(),
+            inbox,
+            queue,
+            next_id: 0,
+            reported,
+            give_up_after: None,
+            heard,
+            silent,
+        }
     }
 
     /// Begins a fetch, with its buffers taken from `lease`.
@@ -100,6 +117,48 @@ impl Fetcher {
         self.finish()
     }
 
+    /// Runs fetches in order, and as many ahead as the budget has room for.
+    pub fn stream(
+        mut self,
+        wants: impl Iterator<Item = Want>,
+    ) -> impl Iterator<Item = Result<Fetched>> {
+        let mut wants = wants.peekable();
+        std::iter::from_fn(move || {
+            while let Some(lease) = wants.peek().and_then(|want| self.room_ahead(want)) {
+                self.start(wants.next()?, lease);
+            }
+            Some(if self.queue.is_empty() { self.fetch(wants.next()?) } else { self.finish() })
+        })
+    }
+
+    fn room_ahead(&self, want: &Want) -> Option<Lease> {
+        self.renter.engine.budget.try_park(want.bytes()).filter(|_| self.queue.len() < MOST_AHEAD)
+    }
+
+    /// Makes a host that takes longer than `patience` count as failed, along with all that it
+    /// is asked later. That suits fetches which have no other host to turn to.
+    pub fn giving_up_after(self, patience: Duration) -> Self {
+        Self { give_up_after: Some(patience), ..self }
+    }
+
+    /// Fails the reads of each host that has been silent for too long.
+    fn give_up_on_the_silent(&mut self) {
+        let Some(patience) = self.give_up_after else { return };
+        for fetch in &mut self.queue {
+            for (piece, attempt) in fetch.want.pieces.iter().zip(&mut fetch.attempts) {
+                let Attempt::Asked { at, .. } = attempt else { continue };
+                let silent_since = self.heard.get(&piece.host).map_or(*at, |heard| *heard.max(at));
+                if silent_since.elapsed() > patience {
+                    self.silent.insert(piece.host);
+                }
+                if self.silent.contains(&piece.host) {
+                    let error = HostError::new(piece.host, HostErrorKind::TimedOut);
+                    *attempt = Attempt::Failed { error, may_retry: false };
+                }
+            }
+        }
+    }
+
     /// Gives up all fetches.
     pub fn clear(&mut self) {
         self.queue.clear();
@@ -113,6 +172,7 @@ impl Fetcher {
             while let Some(answer) = self.inbox.receive_within(mem::take(&mut patience))? {
                 self.record(answer);
             }
+            self.give_up_on_the_silent();
             let engine = &self.renter.engine;
             let next_look = self.queue.iter_mut().filter_map(|fetch| {
                 let next_look = fetch.notice_lag(engine);
@@ -129,6 +189,7 @@ impl Fetcher {
     }
 
     fn record(&mut self, answer: Answer) {
+        self.heard.insert(answer.host, answer.at);
         if let Err(error) = &answer.result
             && *error.kind() != HostErrorKind::Cancelled
             && self.reported.insert(error.host())
@@ -242,8 +303,9 @@ impl Fetch {
 
     fn ask(&mut self, index: usize, engine: &Engine, inbox: &Inbox<Answer>) {
         let (piece, fetch, deliver) = (self.want.pieces[index].clone(), self.id, inbox.address());
+        let host = piece.host;
         let answer =
-            move |result| deliver(Answer { fetch, piece: index, at: Instant::now(), result });
+            move |result| deliver(Answer { fetch, piece: index, host, at: Instant::now(), result });
         let peer = match engine.peer(piece.host) {
             Ok(peer) => peer,
             Err(unlisted) => return answer(Err(unlisted)),

@@ -4,28 +4,34 @@
 //! hosts through a [`Peer`], compute on one pool, and take their buffers from one [`Budget`].
 
 mod budget;
+mod errands;
 mod fetch;
 mod inbox;
 mod lanes;
 mod pace;
 mod peer;
 mod piece;
+mod roster;
 mod seal;
 mod send;
 
 use std::collections::HashMap;
 use std::io;
+use std::path::PathBuf;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
 
 use us_formats::HostKey;
 use us_hostproto::Host;
 
 pub(crate) use self::budget::{Budget, Buffer, Lease, Purpose};
+pub(crate) use self::errands::{confirm, on_each};
 pub(crate) use self::fetch::Fetcher;
 use self::peer::Peer;
 pub(crate) use self::piece::{Cipher, Fetched, Piece, Undecrypted, Want};
+pub(crate) use self::roster::Roster;
 pub(crate) use self::seal::{Sealed, seal_striped};
-pub(crate) use self::send::{Placed, Sender};
+pub(crate) use self::send::{Label, Placed, Sender};
 use crate::{Error, RenterOptions, Result};
 
 pub(crate) struct Engine {
@@ -33,6 +39,8 @@ pub(crate) struct Engine {
     peers: HashMap<HostKey, Arc<Peer>>,
     pub pool: Arc<rayon::ThreadPool>,
     pub budget: Budget,
+    pub timeout: Duration,
+    pub ledger: Option<PathBuf>,
 }
 
 impl Engine {
@@ -49,7 +57,14 @@ impl Engine {
             .thread_name(|_| "us-compute".to_owned())
             .build()
             .map_err(io::Error::other)?;
-        Ok(Self { keys, peers, pool: Arc::new(pool), budget: Budget::new(options.memory_budget) })
+        Ok(Self {
+            keys,
+            peers,
+            pool: Arc::new(pool),
+            budget: Budget::new(options.memory_budget),
+            ledger: options.ledger.clone(),
+            timeout: options.timeout,
+        })
     }
 
     pub fn host_keys(&self) -> &[HostKey] {

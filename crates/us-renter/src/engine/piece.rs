@@ -100,8 +100,11 @@ impl Fetched {
         Self { shards }
     }
 
+    pub fn rows(&self) -> Vec<usize> {
+        self.shards.iter().map(Shard::row).collect()
+    }
+
     pub fn decoder(&self, code: &Code) -> Result<Decoder> {
-        let rows: Vec<usize> = self.shards.iter().map(Shard::row).collect();
-        Ok(code.decoder(&rows)?)
+        Ok(code.decoder(&self.rows())?)
     }
 }

@@ -54,6 +54,14 @@ impl Padding {
             Self::Random => SECTOR_SIZE,
         }
     }
+
+    pub(crate) fn fill(self, unused: &mut [u8]) -> Result<()> {
+        match self {
+            Self::Zeros => unused.fill(0),
+            Self::Random => random::fill(unused)?,
+        }
+        Ok(())
+    }
 }
 
 /// Makes one sector for each row of `code`. Call it on the pool.

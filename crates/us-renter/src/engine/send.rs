@@ -1,4 +1,5 @@
-//! Puts sectors on hosts and commits them, all hosts side by side.
+//! Puts sectors on hosts and commits them, all hosts side by side. A spare takes over the row of a
+//! host that fails.
 
 use std::collections::BTreeMap;
 use std::mem;
@@ -9,28 +10,46 @@ use us_formats::{HostKey, SectorRoot};
 use us_hostproto::{Cancel, Deadline, Host, HostError, HostErrorKind, Sector};
 
 use super::inbox::Inbox;
-use super::{Sealed, lock};
+use super::{Lease, Roster, Sealed, lock};
+use crate::ledger::{Deed, Log, Owners};
 use crate::{Error, Event, Renter, Result};
 
 /// The pauses before a host that could not be reached is tried again.
 const REDIAL_AFTER: [Duration; 2] = [Duration::from_millis(20), Duration::from_millis(300)];
 
 /// Where a committed sector lies.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(crate) struct Placed {
     pub host: HostKey,
     pub root: SectorRoot,
+}
+
+/// What a shipment is, besides its sectors.
+pub(crate) struct Label {
+    /// For the ledger.
+    pub owners: Owners,
+    /// For the progress callback.
+    pub file_bytes: u64,
 }
 
 /// Runs shipments of sectors in the background, and hands over their results in order.
 ///
 /// Dropping it cancels those that are under way.
 pub(crate) struct Sender<T> {
-    renter: Renter,
+    route: Route,
+    log: Arc<Log>,
     inbox: Inbox<(u64, Result<T>)>,
     arrived: BTreeMap<u64, T>,
     started: u64,
     finished: u64,
+    /// While any lease is held, idle buffers are kept. So they outlast a pause between chunks.
+    _warm: Option<Lease>,
+}
+
+#[derive(Clone)]
+struct Route {
+    renter: Renter,
+    roster: Roster,
     cancel: Cancel,
 }
 
@@ -38,10 +57,9 @@ type Conclude = Box<dyn FnOnce(Result<Vec<Placed>>) + Send>;
 
 /// The sectors of one chunk, on their way.
 struct Shipment {
-    renter: Renter,
-    cancel: Cancel,
+    route: Route,
     file_bytes: u64,
-    sectors: u64,
+    rows: Vec<usize>,
     state: Mutex<Tally>,
 }
 
@@ -50,49 +68,70 @@ struct Tally {
     failures: Vec<HostError>,
     /// Freed together, so that the next chunk finds the very buffers it needs, and the allocator
     /// is left no holes.
-    sent: Vec<Sealed>,
-    waiting: usize,
+    done: Vec<Sealed>,
     conclude: Option<Conclude>,
 }
 
 impl<T: Send + 'static> Sender<T> {
-    pub fn new(renter: &Renter) -> Self {
-        let (inbox, cancel) = (Inbox::new(&renter.cancel), renter.cancel.child());
-        let arrived = BTreeMap::new();
-        Self { renter: renter.clone(), inbox, arrived, started: 0, finished: 0, cancel }
+    pub fn new(renter: &Renter, roster: &Roster, log: &Arc<Log>) -> Self {
+        let route =
+            Route { renter: renter.clone(), roster: roster.clone(), cancel: renter.cancel.child() };
+        let (inbox, arrived) = (Inbox::new(&renter.cancel), BTreeMap::new());
+        Self {
+            route,
+            log: Arc::clone(log),
+            inbox,
+            arrived,
+            started: 0,
+            finished: 0,
+            _warm: renter.engine.budget.try_park(1),
+        }
     }
 
-    /// Runs `seal` on the pool and sends what it gives. Once all is committed, `conclude` makes
-    /// the result, without waiting for the caller. `file_bytes` is for the progress callback.
+    /// Runs `seal` on the pool, and sends each sector that it gives to the host of its row. Once all
+    /// are committed, `conclude` makes the result, without waiting for the caller.
     pub fn start<C: Send + 'static>(
         &mut self,
-        file_bytes: u64,
-        seal: impl FnOnce() -> Result<(Vec<(HostKey, Sealed)>, C)> + Send + 'static,
+        label: Label,
+        seal: impl FnOnce() -> Result<(Vec<(usize, Sealed)>, C)> + Send + 'static,
         conclude: impl FnOnce(C, Vec<Placed>) -> Result<T> + Send + 'static,
     ) {
         let (id, deliver) = (self.started, self.inbox.address());
-        let (renter, cancel) = (self.renter.clone(), self.cancel.clone());
+        // Only the transfer itself keeps its log open.
+        let (route, log) = (self.route.clone(), Arc::downgrade(&self.log));
         self.started += 1;
-        self.renter.engine.pool.spawn_fifo(move || match seal() {
-            Ok((sectors, context)) => {
-                let conclude = move |placed: Result<_>| {
-                    deliver((id, placed.and_then(|placed| conclude(context, placed))));
-                };
-                Shipment::send(renter, cancel, sectors, file_bytes, Box::new(conclude));
+        self.route.renter.engine.pool.spawn_fifo(move || {
+            let sealed = if route.cancel.is_cancelled() { Err(Error::Cancelled) } else { seal() };
+            let logged = sealed.and_then(|(sectors, context)| {
+                let roots = sectors.iter().map(|(_, sealed)| sealed.sector().root());
+                log.upgrade().ok_or(Error::Cancelled)?.record(
+                    Deed::Stored,
+                    &label.owners,
+                    roots,
+                )?;
+                Ok((sectors, context))
+            });
+            match logged {
+                Ok((sectors, context)) => {
+                    let conclude = move |placed: Result<_>| {
+                        deliver((id, placed.and_then(|placed| conclude(context, placed))))
+                    };
+                    Shipment::send(route, sectors, label.file_bytes, Box::new(conclude));
+                }
+                Err(error) => deliver((id, Err(error))),
             }
-            Err(error) => deliver((id, Err(error))),
         });
     }
 
-    /// The result of the oldest shipment, or `None` if there is none, or if it is still under way
-    /// and `wait` is false. The failure of any shipment is reported at once.
-    pub fn finish(&mut self, wait: bool) -> Result<Option<T>> {
+    /// The result of the oldest shipment. It is waited for only while more than `allowed` are
+    /// under way. The failure of any shipment is reported at once.
+    pub fn finish(&mut self, allowed: usize) -> Result<Option<T>> {
         loop {
             if let Some(result) = self.arrived.remove(&self.finished) {
                 self.finished += 1;
                 return Ok(Some(result));
             }
-            let message = if wait && self.finished < self.started {
+            let message = if self.started - self.finished > allowed as u64 {
                 Some(self.inbox.receive()?)
             } else {
                 self.inbox.receive_within(Duration::ZERO)?
@@ -105,70 +144,71 @@ impl<T: Send + 'static> Sender<T> {
 
 impl<T> Drop for Sender<T> {
     fn drop(&mut self) {
-        self.cancel.cancel();
+        self.route.cancel.cancel();
     }
 }
 
 impl Shipment {
-    fn send(
-        renter: Renter,
-        cancel: Cancel,
-        sectors: Vec<(HostKey, Sealed)>,
-        file_bytes: u64,
-        conclude: Conclude,
-    ) {
+    fn send(route: Route, sectors: Vec<(usize, Sealed)>, file_bytes: u64, conclude: Conclude) {
         if sectors.is_empty() {
             return conclude(Ok(Vec::new()));
         }
-        let place = |(host, sealed): &(HostKey, Sealed)| Placed {
-            host: *host,
+        let place = |(row, sealed): &(usize, Sealed)| Placed {
+            host: route.roster.host(*row),
             root: sealed.sector().root(),
         };
-        let state = Mutex::new(Tally {
-            placed: sectors.iter().map(place).collect(),
+        let placed: Vec<Placed> = sectors.iter().map(place).collect();
+        let tally = Tally {
+            placed: placed.clone(),
             failures: Vec::new(),
-            sent: Vec::new(),
-            waiting: sectors.len(),
+            done: Vec::new(),
             conclude: Some(conclude),
-        });
-        let shipment =
-            Arc::new(Self { renter, cancel, file_bytes, sectors: sectors.len() as u64, state });
-        for (index, (host, sealed)) in sectors.into_iter().enumerate() {
-            shipment.dispatch(index, host, sealed);
+        };
+        let rows = sectors.iter().map(|(row, _)| *row).collect();
+        let shipment = Arc::new(Self { route, file_bytes, rows, state: Mutex::new(tally) });
+        for (index, (_, sealed)) in sectors.into_iter().enumerate() {
+            Arc::clone(&shipment).dispatch(index, placed[index].host, sealed);
         }
     }
 
-    fn dispatch(self: &Arc<Self>, index: usize, host: HostKey, sealed: Sealed) {
-        let shipment = Arc::clone(self);
-        match self.renter.engine.peer(host) {
+    fn dispatch(self: Arc<Self>, index: usize, host: HostKey, sealed: Sealed) {
+        lock(&self.state).placed[index].host = host;
+        match self.route.renter.engine.peer(host).cloned() {
             Ok(peer) => peer.call(
-                &self.cancel,
+                &self.route.cancel.clone(),
                 sealed,
                 |host, sealed, deadline| store(host, sealed.sector(), deadline),
-                move |sealed, result| {
-                    lock(&shipment.state).sent.push(sealed);
-                    shipment.settle(index, result);
-                },
+                move |sealed, result| self.settle(index, sealed, result),
             ),
-            Err(unlisted) => self.settle(index, Err(unlisted)),
+            Err(unlisted) => self.settle(index, sealed, Err(unlisted)),
         }
     }
 
-    fn settle(&self, index: usize, result: Result<(), HostError>) {
-        if result.is_ok() {
-            let [before, after] =
-                [index, index + 1].map(|k| self.file_bytes * k as u64 / self.sectors);
-            self.renter.report(Event::Advanced(after - before));
+    fn settle(self: Arc<Self>, index: usize, sealed: Sealed, result: Result<(), HostError>) {
+        let Route { renter, roster, cancel } = &self.route;
+        match &result {
+            Ok(()) => {
+                let [before, after] =
+                    [index, index + 1].map(|k| self.file_bytes * k as u64 / self.rows.len() as u64);
+                renter.report(Event::Advanced(after - before));
+            }
+            Err(_) if cancel.is_cancelled() => {}
+            Err(error) => {
+                if let Some(spare) = roster.replace(self.rows[index], error.host()) {
+                    renter.report(Event::HostFailed(error));
+                    return self.dispatch(index, spare, sealed);
+                }
+            }
         }
         let mut tally = lock(&self.state);
         tally.failures.extend(result.err());
-        tally.waiting -= 1;
-        if tally.waiting > 0 {
+        tally.done.push(sealed);
+        if tally.done.len() < self.rows.len() {
             return;
         }
         let (placed, failures) = (mem::take(&mut tally.placed), mem::take(&mut tally.failures));
         let Some(conclude) = tally.conclude.take() else { return };
-        tally.sent.clear();
+        tally.done.clear();
         drop(tally);
         conclude(if failures.is_empty() { Ok(placed) } else { Err(Error::NotStored { failures }) });
     }

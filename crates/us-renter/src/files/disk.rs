@@ -6,7 +6,7 @@ use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 
 use rayon::prelude::*;
-use tempfile::TempPath;
+use tempfile::{PathPersistError, TempPath};
 use us_formats::Metafile;
 
 use crate::error::At;
@@ -27,13 +27,14 @@ pub(crate) struct Draft {
 }
 
 impl Draft {
-    /// Writes a draft for `target` with `write`.
+    /// Writes a draft for `target` in `folder`, with `write`.
     pub fn new(
+        folder: &Path,
         target: &Path,
         overwrite: bool,
         write: impl FnOnce(&File) -> Result<()>,
     ) -> Result<Self> {
-        let created = tempfile::Builder::new().prefix(DRAFT_PREFIX).tempfile_in(folder_of(target));
+        let created = tempfile::Builder::new().prefix(DRAFT_PREFIX).tempfile_in(folder);
         // The error's own text would name the temporary file.
         let (file, temporary) =
             created.map_err(|error| io::Error::from(error.kind())).at(target)?.into_parts();
@@ -51,8 +52,13 @@ impl Draft {
         })
     }
 
-    pub fn of_metafile(metafile: &Metafile, target: &Path, overwrite: bool) -> Result<Self> {
-        Self::new(target, overwrite, |file| {
+    pub fn of_metafile(
+        metafile: &Metafile,
+        folder: &Path,
+        target: &Path,
+        overwrite: bool,
+    ) -> Result<Self> {
+        Self::new(folder, target, overwrite, |file| {
             let mut file = BufWriter::new(file);
             metafile.write(&mut file)?;
             Ok(file.flush()?)
@@ -86,14 +92,25 @@ impl Draft {
         } else {
             temporary.persist_noclobber(&target)
         };
-        match renamed.map_err(|failed| failed.error) {
-            Ok(()) => Ok(target),
-            Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {
-                Err(Error::Exists.at(&target))
+        let Err(PathPersistError { error, path: temporary }) = renamed else { return Ok(target) };
+        match error.kind() {
+            io::ErrorKind::CrossesDevices if folder_of(&temporary) != folder_of(&target) => {
+                Self::new(folder_of(&target), &target, overwrite, |copy| {
+                    Ok(copy_file(&temporary, copy)?)
+                })?
+                .publish()?;
+                Ok(target)
             }
-            Err(error) => Err(error).at(&target),
+            io::ErrorKind::AlreadyExists => Err(Error::Exists.at(&target)),
+            _ => Err(error).at(&target),
         }
     }
+}
+
+fn copy_file(from: &Path, mut to: &File) -> io::Result<()> {
+    let metadata = fs::metadata(from)?;
+    io::copy(&mut File::open(from)?, &mut to)?;
+    to.set_modified(metadata.modified()?).and_then(|()| to.set_permissions(metadata.permissions()))
 }
 
 /// Publishes drafts that were [set aside](Draft::set_aside) among this many, with few syncs.

@@ -1,14 +1,25 @@
 //! From stored files to files and folders on disk.
 
-use std::path::Path;
+use std::io::{self, Read, Seek, SeekFrom, Write};
+use std::path::{Path, PathBuf};
 
-use super::disk::{check_distinct, check_target};
+use rayon::prelude::*;
+use us_formats::Metafile;
+
+use super::disk::{Draft, check_distinct, check_target, publish_all};
+use super::inventory::Batches;
 use super::names::file_name;
-use super::partial::Arrivals;
+use super::partial::{Arrivals, restore};
+use super::receipts::Subject;
 use super::walk::Walk;
 use super::{Report, load_metafile};
 use crate::error::At;
-use crate::{DownloadOptions, Error, Event, Renter, Result, Stored};
+use crate::metafile::{Packed, fingerprint};
+use crate::stored::Attributes;
+use crate::{Download, DownloadOptions, Error, Event, Renter, Result, Stored};
+
+/// The bytes of small files that are held in memory to be written together.
+const WRITTEN_TOGETHER: usize = 16 << 20;
 
 impl Renter {
     /// Downloads to the file `target`, and gives it the stored permission bits and time.
@@ -18,8 +29,8 @@ impl Renter {
     /// 1 file, it also keeps the chunks that a `target` to be replaced has right.
     ///
     /// # Errors
-    /// Those of [`Download::copy_to`](crate::Download::copy_to), and [`Error::Exists`] before
-    /// anything is fetched, each inside an [`Error::File`].
+    /// Those of [`Download::copy_to`], and [`Error::Exists`] or [`Error::Busy`] before anything is
+    /// fetched, each inside an [`Error::File`].
     pub fn download_to(
         &self,
         stored: impl Into<Stored>,
@@ -27,12 +38,10 @@ impl Renter {
         options: &DownloadOptions,
     ) -> Result<Report> {
         let target = target.as_ref();
-        check_target(target, options.overwrite)?;
-        let (stored, mut arrivals) = (stored.into(), Arrivals::open(self, target, options)?);
-        let left = self.download(stored.clone())?.size().saturating_sub(options.offset);
-        self.report(Event::Expected(left.min(options.length.unwrap_or(u64::MAX))));
-        let size = arrivals.fetch(&stored, Path::new(""), target).at(target)?;
-        arrivals.finish();
+        check_target(target, true)?;
+        let mut arrivals = Arrivals::open(self, target, options)?;
+        let size = arrivals.fetch(&stored.into(), Path::new(""), target).at(target)?;
+        arrivals.workspace.clear();
         Ok(Report::of_one(size))
     }
 
@@ -55,25 +64,120 @@ impl Renter {
         if options.offset != 0 || options.length.is_some() {
             return Err(Error::BadPath("a folder has no byte ranges").at(source));
         }
-        let (mut walk, mut report) = (Walk::mirrored(source, target)?, Report::default());
-        while let Some(entry) = walk.next() {
-            let outcome = entry.and_then(|entry| match file_name(&entry.relative) {
-                _ if entry.metadata.is_dir() => walk.enter(&entry, target).map(|()| None),
-                Some(name) if entry.path.is_file() => {
-                    let done =
-                        self.download_to(load_metafile(&entry.path)?, target.join(name), options)?;
-                    Ok(Some(done.bytes))
+        let walk = Walk::mirrored(source, target)?;
+        let mut folder = Folder {
+            arrivals: Arrivals::open(self, target, options)?,
+            target,
+            report: Report::default(),
+        };
+        for batch in Batches::new(self, walk, Some(target)) {
+            let mut small = Vec::new();
+            for loaded in batch? {
+                match loaded {
+                    Ok((path, metafile)) => {
+                        let name =
+                            path.strip_prefix(source).ok().and_then(file_name).unwrap_or_default();
+                        match Packed::place(&metafile) {
+                            Some(place) => small.push((place, name, metafile)),
+                            None => folder.fetch_alone(&name, metafile)?,
+                        }
+                    }
+                    Err(error) => folder.report.record(self, Err(error)),
                 }
-                _ => {
-                    self.report(Event::Skipped(&entry.path));
-                    Ok(None)
-                }
-            });
-            self.check_cancelled()?;
-            if let Some(outcome) = outcome.transpose() {
-                report.record(self, outcome);
+            }
+            small.sort_by_key(|(place, ..)| *place);
+            folder.fetch_together(small.into_iter().map(|(_, name, metafile)| (name, metafile)))?;
+        }
+        if folder
+            .report
+            .failures
+            .iter()
+            .all(|error| matches!(error.cause(), Error::Exists | Error::BadPath(_)))
+        {
+            folder.arrivals.workspace.clear();
+        }
+        Ok(folder.report)
+    }
+}
+
+struct Folder<'a> {
+    arrivals: Arrivals<'a>,
+    target: &'a Path,
+    report: Report,
+}
+
+impl Folder<'_> {
+    fn fetch_alone(&mut self, name: &Path, metafile: Metafile) -> Result<()> {
+        let (renter, target) = (self.arrivals.renter, self.target.join(name));
+        let outcome = self.arrivals.fetch(&metafile.into(), name, &target).at(&target);
+        renter.check_cancelled()?;
+        self.report.record(renter, outcome);
+        Ok(())
+    }
+
+    /// Reads small files as one stream. Any that is out of the ordinary is fetched alone.
+    fn fetch_together(&mut self, files: impl Iterator<Item = (PathBuf, Metafile)>) -> Result<()> {
+        let (renter, mut packed, mut placed) =
+            (self.arrivals.renter, Packed::default(), Vec::new());
+        for (name, metafile) in files {
+            if check_target(&self.target.join(&name), self.arrivals.options.overwrite).is_ok() {
+                placed.push((packed.add(&metafile)?, name, metafile));
+            } else {
+                self.fetch_alone(&name, metafile)?;
             }
         }
-        Ok(report)
+        renter.report(Event::Expected(
+            placed.iter().map(|(.., metafile)| metafile.index().filesize()).sum(),
+        ));
+        let mut stream = Download::new(&renter.without_progress(), Box::new(packed));
+        let (mut arrived, mut held) = (Vec::new(), 0);
+        for (start, name, metafile) in placed {
+            let size = metafile.index().filesize() as usize;
+            // With the padding, so that reading never jumps and goes on reading ahead.
+            let mut bytes = vec![0; if size == 0 { 0 } else { metafile.stored_bytes() as usize }];
+            if stream
+                .seek(SeekFrom::Start(start))
+                .and_then(|_| stream.read_exact(&mut bytes))
+                .is_err()
+            {
+                self.fetch_alone(&name, metafile)?;
+                continue;
+            }
+            bytes.truncate(size);
+            let subject = Subject::new(&fingerprint(&metafile), 0, size as u64, &name);
+            let mut receipt = self.arrivals.receipts.writer(&subject, 0, io::sink());
+            receipt.write_all(&bytes).and_then(|()| receipt.flush()).at(self.target)?;
+            renter.report(Event::Advanced(size as u64));
+            arrived.push((name, Attributes::of(metafile.index()), bytes));
+            held += size;
+            if held >= WRITTEN_TOGETHER {
+                self.write_together(&std::mem::take(&mut arrived))?;
+                held = 0;
+            }
+        }
+        self.write_together(&arrived)
+    }
+
+    fn write_together(&mut self, files: &[(PathBuf, Attributes, Vec<u8>)]) -> Result<()> {
+        let Arrivals { renter, options, workspace, .. } = &self.arrivals;
+        let draft = |(name, attributes, bytes): &(PathBuf, Attributes, Vec<u8>)| {
+            let draft = Draft::new(
+                workspace.folder(),
+                &self.target.join(name),
+                options.overwrite,
+                |mut file| {
+                    file.write_all(bytes)?;
+                    restore(file, *attributes, attributes.size);
+                    Ok(())
+                },
+            );
+            draft?.set_aside(files.len())
+        };
+        let outcomes =
+            renter.engine.pool.install(|| publish_all(files.par_iter().map(draft).collect()))?;
+        for (outcome, (_, attributes, _)) in outcomes.into_iter().zip(files) {
+            self.report.record(renter, outcome.map(|()| attributes.size));
+        }
+        Ok(())
     }
 }

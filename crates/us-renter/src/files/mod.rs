@@ -2,6 +2,7 @@
 
 mod disk;
 mod download;
+mod inventory;
 mod names;
 mod partial;
 mod receipts;
@@ -15,7 +16,14 @@ use std::path::Path;
 
 use us_formats::Metafile;
 
-use self::disk::Draft;
+pub(crate) use self::disk::{
+    Draft, check_target, folder_of, make_folder, permissions_of, private_file, publish_all,
+    sync_folder,
+};
+pub(crate) use self::inventory::Batches;
+pub(crate) use self::names::{file_name, metafile_name};
+pub(crate) use self::walk::Walk;
+pub(crate) use self::workspace::Workspace;
 use crate::error::At;
 use crate::{Error, Event, Renter, Result};
 
@@ -34,7 +42,7 @@ pub fn load_metafile(path: impl AsRef<Path>) -> Result<Metafile> {
 /// # Errors
 /// [`Error::File`] around [`Error::Io`]. What was at `path` is then unchanged.
 pub fn save_metafile(metafile: &Metafile, path: impl AsRef<Path>) -> Result<()> {
-    Draft::of_metafile(metafile, path.as_ref(), true)?.publish()
+    Draft::of_metafile(metafile, folder_of(path.as_ref()), path.as_ref(), true)?.publish()
 }
 
 /// What became of the files of a transfer.
@@ -43,7 +51,7 @@ pub fn save_metafile(metafile: &Metafile, path: impl AsRef<Path>) -> Result<()> 
 pub struct Report {
     files: u64,
     bytes: u64,
-    failures: Vec<Error>,
+    pub(crate) failures: Vec<Error>,
 }
 
 impl Report {
@@ -67,7 +75,7 @@ impl Report {
     }
 
     /// Counts a file of so many bytes, or its failure.
-    fn record(&mut self, renter: &Renter, outcome: Result<u64>) {
+    pub(crate) fn record(&mut self, renter: &Renter, outcome: Result<u64>) {
         match outcome {
             Ok(bytes) => (self.files, self.bytes) = (self.files + 1, self.bytes + bytes),
             Err(error) => {

@@ -5,7 +5,7 @@ use std::io::{Seek, SeekFrom, Write};
 use std::ops::Range;
 use std::path::Path;
 
-use super::disk::{Draft, private_file, set_permissions};
+use super::disk::{Draft, check_target, private_file, set_permissions};
 use super::receipts::{Receipts, Subject};
 use super::workspace::Workspace;
 use crate::error::At;
@@ -29,19 +29,20 @@ impl<'a> Arrivals<'a> {
         Ok(Self { renter, options, receipts, workspace })
     }
 
-    pub fn finish(self) {
-        drop(self.receipts);
-        self.workspace.clear();
-    }
-
     /// Fetches one file to `target`, and tells its size. `name` tells it from the others here.
     pub fn fetch(&mut self, stored: &Stored, name: &Path, target: &Path) -> Result<u64> {
         let DownloadOptions { offset, length, overwrite } = *self.options;
         let mut download =
             self.renter.download(stored.clone())?.range(offset, length.unwrap_or(u64::MAX))?;
-        download.check_readable()?;
         let (size, attributes) = (download.size(), download.attributes());
         let subject = Subject::new(&stored.fingerprint(), offset, size, name);
+        self.renter.report(Event::Expected(size));
+        if !overwrite && self.receipts.vouch_for_file(&subject, target) {
+            self.renter.report(Event::Advanced(size));
+            return Ok(size);
+        }
+        check_target(target, overwrite)?;
+        download.check_readable()?;
         let path = self.workspace.folder().join(format!(
             "data-{}",
             &blake3::hash(name.as_os_str().as_encoded_bytes()).to_hex()[..16]

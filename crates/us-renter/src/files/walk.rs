@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 
 use walkdir::WalkDir;
 
+use super::Workspace;
 use super::disk::{make_folder, permissions_of};
 use crate::error::At;
 use crate::{Error, Result};
@@ -23,12 +24,18 @@ pub(crate) struct Walk {
     entries: walkdir::IntoIter,
     /// A folder that is left out, relative to the root.
     except: Option<PathBuf>,
+    with_workspaces: bool,
 }
 
 impl Walk {
     pub fn new(root: &Path) -> Self {
         let entries = WalkDir::new(root).min_depth(1).sort_by_file_name().into_iter();
-        Self { root: root.to_owned(), entries, except: None }
+        Self { root: root.to_owned(), entries, except: None, with_workspaces: false }
+    }
+
+    /// Yields the folders of unfinished transfers too, though never what is in them.
+    pub fn with_workspaces(self) -> Self {
+        Self { with_workspaces: true, ..self }
     }
 
     /// Makes the folder `mirror`, and walks all of `root` but that, should it lie inside.
@@ -64,10 +71,15 @@ impl Iterator for Walk {
                 Err(error) => return Some(Err(self.failure(error))),
             };
             let relative = path.strip_prefix(&self.root).unwrap_or(&path).to_owned();
-            if self.except.as_ref() != Some(&relative) {
+            let is_workspace =
+                metadata.is_dir() && path.file_name().is_some_and(Workspace::is_name);
+            let is_left_out = is_workspace || self.except.as_ref() == Some(&relative);
+            if is_left_out {
+                self.entries.skip_current_dir();
+            }
+            if !is_left_out || (is_workspace && self.with_workspaces) {
                 return Some(Ok(Entry { path, relative, metadata }));
             }
-            self.entries.skip_current_dir();
         }
     }
 }

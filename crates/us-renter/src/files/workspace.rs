@@ -65,8 +65,18 @@ impl Workspace {
         &self.folder
     }
 
+    /// Fails if another has the workspace of a folder above `target`, and so may write to it.
+    pub fn check_alone(target: &Path) -> Result<()> {
+        let is_held = |folder: &&Path| {
+            let lock = File::open(Self::place(folder).join(LOCK));
+            lock.is_ok_and(|lock| matches!(lock.try_lock_shared(), Err(TryLockError::WouldBlock)))
+        };
+        let real = fs::canonicalize(target).at(target)?;
+        real.ancestors().skip(1).find(is_held).map_or(Ok(()), |folder| Err(Error::Busy.at(folder)))
+    }
+
     /// Ends the transfer for good.
-    pub fn clear(self) {
+    pub fn clear(&self) {
         self.remove_files(|name| name != LOCK);
     }
 

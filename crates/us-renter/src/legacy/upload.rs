@@ -1,6 +1,8 @@
 //! Writes the documented version 1: split layout, XTS, and a sector of its own for each slice.
 
 use std::io::Read;
+use std::path::Path;
+use std::sync::Arc;
 
 use rayon::prelude::*;
 use us_erasure::{Code, Layout};
@@ -9,8 +11,8 @@ use us_merkle::{SECTOR_SIZE, SEGMENT_SIZE};
 
 use super::checksum;
 use super::cipher::{ShardKey, first_number};
-use crate::engine::{Lease, Purpose, Sealed, Sender};
-use crate::metafile::read_fully;
+use crate::engine::{Label, Lease, Purpose, Sealed, Sender};
+use crate::metafile::{MOST_IN_FLIGHT, Mender, read_fully};
 use crate::{Padding, Renter, Result, random};
 
 /// Stores `source` under the key and on the hosts of `index`.
@@ -18,10 +20,11 @@ pub(crate) fn upload(
     renter: &Renter,
     source: &mut dyn Read,
     mut index: Index,
-    padding: Padding,
+    Mender { code, roster, log, padding, .. }: &Mender,
+    owner: Option<&Arc<Path>>,
 ) -> Result<Metafile> {
     let (m, n) = (index.min_shards(), index.hosts().len());
-    let (code, mut sender) = (Code::new(m, n)?, Sender::<Vec<SliceV1>>::new(renter));
+    let (padding, mut sender) = (*padding, Sender::<Vec<SliceV1>>::new(renter, roster, log));
     let (mut shards, mut size) = (vec![Vec::new(); n], 0);
     for number in 0.. {
         let mut lease = renter.engine.budget.reserve(
@@ -40,9 +43,11 @@ pub(crate) fn upload(
                     seal(&code, index.key(), number, &plain[..len], padding, lease)?
                         .into_iter()
                         .unzip();
-                Ok((index.hosts().iter().copied().zip(sectors).collect(), checksums))
+                Ok((sectors.into_iter().enumerate().collect(), checksums))
             };
-            sender.start(len as u64, seal, move |checksums, placed| {
+            let label =
+                Label { owners: owner.cloned().into_iter().collect(), file_bytes: len as u64 };
+            sender.start(label, seal, move |checksums, placed| {
                 placed
                     .iter()
                     .zip(checksums)
@@ -50,7 +55,7 @@ pub(crate) fn upload(
                     .collect()
             });
         }
-        while let Some(slices) = sender.finish(is_last)? {
+        while let Some(slices) = sender.finish(if is_last { 0 } else { MOST_IN_FLIGHT })? {
             shards.iter_mut().zip(slices).for_each(|(shard, slice)| shard.push(slice));
         }
         if is_last {

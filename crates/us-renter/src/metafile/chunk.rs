@@ -1,14 +1,11 @@
 //! A chunk of a version 2 file: one slice of every shard.
 
 use std::ops::Range;
-use std::sync::Arc;
 
-use us_formats::{HostKey, Index, MasterKey, Metafile, Slice};
-use us_hostproto::SegmentRange;
+use us_formats::{HostKey, Index, Metafile, Slice};
 
-use super::cipher::SliceCipher;
 use crate::Result;
-use crate::engine::{Piece, Want};
+use crate::engine::Placed;
 
 /// The host and slice of each row. `None` is a shard that the metafile has lost.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -21,22 +18,43 @@ impl Chunk {
         Self(hosts.map(|(row, host)| Some((*host, *metafile.shard(row)?.get(number)?))).collect())
     }
 
-    /// Asks for `segments`, counted from the start of the slices, of any `needed` rows.
-    pub fn want(&self, key: &Arc<MasterKey>, needed: usize, segments: Range<u32>) -> Want {
-        let piece = |(row, placed): (usize, &Option<(HostKey, Slice)>)| {
-            let (host, slice) = (*placed)?;
-            let part = slice.part(segments.start, segments.end - segments.start)?;
-            let range = SegmentRange::new(part.first_segment(), part.segments())?;
-            let cipher = Arc::new(SliceCipher { key: Arc::clone(key), nonce: slice.nonce() });
-            Some(Piece { row, host, root: slice.root(), range, cipher })
+    /// All chunks of a metafile that hold anything.
+    pub fn all(metafile: &Metafile) -> impl Iterator<Item = Self> {
+        let count = (0..metafile.index().hosts().len())
+            .find_map(|row| metafile.shard(row))
+            .map_or(0, <[_]>::len);
+        (0..count).map(|number| Self::of(metafile, number)).filter(|chunk| chunk.segments() > 0)
+    }
+
+    /// The length of each slice, which is the number of stripes.
+    pub fn segments(&self) -> u32 {
+        self.0.iter().flatten().next().map_or(0, |(_, slice)| slice.segments())
+    }
+
+    /// Some of its stripes.
+    pub fn part(&self, stripes: Range<u32>) -> Self {
+        let part = |(host, slice): (HostKey, Slice)| {
+            Some((host, slice.part(stripes.start, stripes.end - stripes.start)?))
         };
-        Want { needed, pieces: self.0.iter().enumerate().filter_map(piece).collect() }
+        Self(self.0.iter().map(|row| row.and_then(part)).collect())
+    }
+
+    pub fn sectors(&self) -> impl Iterator<Item = Placed> {
+        self.0.iter().flatten().map(|(host, slice)| Placed { host: *host, root: slice.root() })
     }
 }
 
-/// The metafile that consists of `chunks`, which lie on the hosts of `index`.
+/// The metafile that consists of `chunks`. A row that is not wholly on its host in `index` is lost.
 pub(crate) fn assemble(index: Index, chunks: &[Chunk]) -> Result<Metafile> {
-    let shard = |row: usize| chunks.iter().map(|chunk| Some(chunk.0[row]?.1)).collect();
-    let shards = (0..index.hosts().len()).map(shard).collect();
+    let shard = |(row, host): (usize, &HostKey)| {
+        chunks.iter().map(|chunk| Some(chunk.0[row].filter(|(on, _)| on == host)?.1)).collect()
+    };
+    let shards = index.hosts().iter().enumerate().map(shard).collect();
     Ok(Metafile::new(index, shards)?)
+}
+
+/// `index` with each row on the host given, of which any new one had no row before.
+pub(crate) fn moved(mut index: Index, hosts: &[HostKey]) -> Result<Index> {
+    hosts.iter().enumerate().try_for_each(|(row, host)| index.replace_host(row, *host))?;
+    Ok(index)
 }

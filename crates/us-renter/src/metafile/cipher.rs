@@ -5,10 +5,10 @@ use std::sync::Arc;
 
 use chacha20::XChaCha20;
 use chacha20::cipher::{KeyIvInit, StreamCipher, StreamCipherSeek};
-use us_formats::{MasterKey, Nonce};
+use us_formats::{MasterKey, Nonce, SectorRoot, Slice};
 use us_merkle::SEGMENT_SIZE;
 
-use crate::engine::Cipher;
+use crate::Result;
 
 /// Encrypts or decrypts `data`, which lies in its sector from `first_segment` on.
 pub(crate) fn apply_key_stream(
@@ -22,14 +22,26 @@ pub(crate) fn apply_key_stream(
     cipher.apply_keystream(data);
 }
 
-pub(super) struct SliceCipher {
+/// Segments of a sector that belong to one file.
+pub(super) struct Keyed {
     pub key: Arc<MasterKey>,
-    pub nonce: Nonce,
+    pub segments: Range<u32>,
 }
 
-impl Cipher for SliceCipher {
-    fn decrypt(&self, first_segment: u32, data: &mut [u8]) -> Option<Range<usize>> {
-        apply_key_stream(&self.key, &self.nonce, first_segment, data);
-        Some(0..data.len())
+impl Keyed {
+    pub fn slice(&self, root: SectorRoot, nonce: Nonce) -> Result<Slice> {
+        Ok(Slice::new(root, self.segments.start, self.segments.end - self.segments.start, nonce)?)
+    }
+}
+
+/// As [`apply_key_stream`], with the key and nonce of each of the ascending `runs` in turn.
+pub(super) fn apply_key_streams(runs: &[Keyed], nonces: &[Nonce], first: u32, data: &mut [u8]) {
+    let end = first + (data.len() / SEGMENT_SIZE) as u32;
+    let skip = runs.partition_point(|run| run.segments.end <= first);
+    let overlapping = runs[skip..].iter().take_while(|run| run.segments.start < end);
+    for (run, nonce) in overlapping.zip(&nonces[skip..]) {
+        let (from, to) = (run.segments.start.max(first), run.segments.end.min(end));
+        let bytes = (from - first) as usize * SEGMENT_SIZE..(to - first) as usize * SEGMENT_SIZE;
+        apply_key_stream(&run.key, nonce, from, &mut data[bytes]);
     }
 }

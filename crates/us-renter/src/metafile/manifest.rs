@@ -9,6 +9,7 @@ use us_merkle::SEGMENT_SIZE;
 use zeroize::Zeroizing;
 
 use super::chunk::Chunk;
+use super::span::Span;
 use crate::engine::Want;
 use crate::stored::{Attributes, Manifest, Window};
 use crate::{Error, Result};
@@ -81,7 +82,7 @@ impl Manifest for Version2 {
         let number = self.ends.partition_point(|&end| end <= bytes.start);
         let start = number.checked_sub(1).map_or(0, |previous| self.ends[previous]);
         let (window, segments) = Window::striped(&self.code, start..self.ends[number], bytes);
-        let chunk = Chunk::of(&self.metafile, number);
-        Ok((window, chunk.want(&self.key, self.code.data_shards(), segments)))
+        let span = Span::new(Arc::clone(&self.key), Chunk::of(&self.metafile, number));
+        Ok((window, span.want(self.code.data_shards(), segments)))
     }
 }

@@ -2,12 +2,22 @@
 
 mod chunk;
 mod cipher;
+mod journal;
+mod local_copy;
 mod manifest;
+mod mend;
+mod packed;
 mod packer;
+mod span;
 mod upload;
 
+pub(crate) use chunk::{Chunk, assemble, moved};
 #[cfg(test)]
 pub(crate) use cipher::apply_key_stream;
+pub(crate) use journal::Journal;
+pub(crate) use local_copy::LocalCopy;
 pub(crate) use manifest::{fingerprint, manifest};
-pub(crate) use packer::read_fully;
+pub(crate) use mend::{Mender, Patient};
+pub(crate) use packed::Packed;
+pub(crate) use packer::{MOST_IN_FLIGHT, Packer, read_fully};
 pub(crate) use upload::{NewFile, Uploader};

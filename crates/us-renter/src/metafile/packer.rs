@@ -4,31 +4,37 @@
 //! is coded as a whole; only the keys and nonces change along it.
 
 use std::io::{self, Read};
-use std::ops::Range;
+use std::ops::RangeInclusive;
+use std::path::Path;
 use std::sync::Arc;
 
 use us_erasure::Code;
-use us_formats::{HostKey, MasterKey, Nonce, Slice};
+use us_formats::{MasterKey, Nonce};
 use us_merkle::{SECTOR_SIZE, SEGMENT_SIZE, SEGMENTS_PER_SECTOR};
 
 use super::chunk::Chunk;
-use super::cipher::apply_key_stream;
-use crate::engine::{Buffer, Lease, Placed, Purpose, Sender, seal_striped};
+use super::cipher::{Keyed, apply_key_streams};
+use crate::engine::{Buffer, Label, Lease, Placed, Purpose, Roster, Sender, seal_striped};
+use crate::ledger::Log;
 use crate::{Error, Padding, Renter, Result, random};
 
 /// The most slices in one set of sectors, which bounds the memory of their tables.
 const MOST_SLICES: usize = 1 << 19;
 /// Read from the source at a time, between looks at whether the caller has cancelled.
 const READ_SIZE: usize = 1 << 20;
+/// More batches on their way would keep no host busier, and a crash would repeat them all.
+pub(crate) const MOST_IN_FLIGHT: usize = 4;
+
+type OnCommit<T> = dyn Fn(&[(T, Chunk)]) -> Result<()> + Send + Sync;
 
 /// `T` is the caller's name for a run.
 pub(crate) struct Packer<T> {
     renter: Renter,
     code: Code,
-    hosts: Vec<HostKey>,
     padding: Padding,
     open: Option<Batch<T>>,
     sender: Sender<Vec<(T, Chunk)>>,
+    on_commit: Arc<OnCommit<T>>,
 }
 
 /// The plaintext of one sector on each host.
@@ -36,92 +42,121 @@ struct Batch<T> {
     plain: Buffer,
     /// For the sectors. Taken together with `plain`, so that nothing holds memory and waits for more.
     lease: Lease,
-    file_bytes: u64,
-    runs: Vec<Run>,
+    label: Label,
+    runs: Vec<Keyed>,
     tags: Vec<T>,
 }
 
-struct Run {
-    key: Arc<MasterKey>,
-    segments: Range<u32>,
-}
-
-/// What one call of [`Packer::append`] took.
-pub(crate) struct Appended {
-    pub bytes: usize,
-    pub source_ended: bool,
-}
-
 impl<T: Send + 'static> Packer<T> {
-    pub fn new(renter: &Renter, code: Code, hosts: Vec<HostKey>, padding: Padding) -> Self {
-        let sender = Sender::new(renter);
-        Self { renter: renter.clone(), code, hosts, padding, open: None, sender }
+    pub fn new(
+        renter: &Renter,
+        code: Code,
+        roster: &Roster,
+        log: &Arc<Log>,
+        padding: Padding,
+    ) -> Self {
+        let sender = Sender::new(renter, roster, log);
+        Self {
+            renter: renter.clone(),
+            code,
+            padding,
+            open: None,
+            sender,
+            on_commit: Arc::new(|_| Ok(())),
+        }
     }
 
-    pub fn hosts(&self) -> &[HostKey] {
-        &self.hosts
-    }
-
-    /// Reads one run, until the source ends or the sectors are full. An empty run is not kept.
-    /// After [`Error::Source`] the packer is as it was.
-    pub fn append(
+    /// Has `callback` see each batch the moment that it is committed, on whatever thread.
+    pub fn on_commit(
         &mut self,
-        key: &Arc<MasterKey>,
+        callback: impl Fn(&[(T, Chunk)]) -> Result<()> + Send + Sync + 'static,
+    ) {
+        self.on_commit = Arc::new(callback);
+    }
+
+    /// Reads into sectors that have room for the least of `stripes`, until they are full or the
+    /// most are read. Also tells whether the source has ended. Nothing is [kept](Self::keep) yet.
+    pub fn read(
+        &mut self,
         source: &mut dyn Read,
-        tag: impl FnOnce(&[u8]) -> T,
-    ) -> Result<Appended> {
-        let stripe = self.code.data_shards() * SEGMENT_SIZE;
+        stripes: RangeInclusive<u64>,
+    ) -> Result<(&[u8], bool)> {
+        let (least, most) = stripes.into_inner();
+        if self
+            .open
+            .as_ref()
+            .is_some_and(|batch| u64::from(batch.segments()) + least > SEGMENTS_PER_SECTOR as u64)
+        {
+            self.flush();
+        }
+        let stripe = self.stripe();
         let batch = match self.open.take() {
             Some(batch) => batch,
             None => self.new_batch()?,
         };
         let batch = self.open.insert(batch);
-        let first = batch.segments();
-        let room = &mut batch.plain[first as usize * stripe..];
-        let bytes = read_fully(&self.renter, source, room)?;
-        let appended = Appended { bytes, source_ended: bytes < room.len() };
-        if bytes > 0 {
-            let segments = bytes.div_ceil(stripe);
-            room[bytes..segments * stripe].fill(0);
-            batch.tags.push(tag(&room[..bytes]));
-            batch.runs.push(Run { key: Arc::clone(key), segments: first..first + segments as u32 });
-            batch.file_bytes += bytes as u64;
-        }
-        let slices = (batch.runs.len() + 1) * self.hosts.len();
+        let first = batch.segments() as usize;
+        let room = &mut batch.plain[first * stripe..]
+            [..most.min((SEGMENTS_PER_SECTOR - first) as u64) as usize * stripe];
+        let len = read_fully(&self.renter, source, room)?;
+        Ok((&room[..len], len < room.len()))
+    }
+
+    /// Makes a run of the `len` bytes just read.
+    pub fn keep(&mut self, len: usize, key: &Arc<MasterKey>, owner: Option<&Arc<Path>>, tag: T) {
+        let stripe = self.stripe();
+        let Some(batch) = &mut self.open else { return };
+        let (first, segments) = (batch.segments(), len.div_ceil(stripe));
+        batch.plain[first as usize * stripe..][len..segments * stripe].fill(0);
+        batch.tags.push(tag);
+        batch.runs.push(Keyed { key: Arc::clone(key), segments: first..first + segments as u32 });
+        batch.label.file_bytes += len as u64;
+        batch
+            .label
+            .owners
+            .extend(owner.filter(|&owner| batch.label.owners.last() != Some(owner)).cloned());
+        let slices = (batch.runs.len() + 1) * self.code.total_shards();
         if batch.segments() as usize == SEGMENTS_PER_SECTOR || slices > MOST_SLICES {
             self.flush();
         }
-        Ok(appended)
     }
 
-    /// Begins sending what has been appended, however little it is.
+    /// Begins sending what has been kept, however little it is.
     pub fn flush(&mut self) {
         let Some(mut batch) = self.open.take().filter(|batch| !batch.runs.is_empty()) else {
             return;
         };
-        let (code, hosts, padding) = (self.code.clone(), self.hosts.clone(), self.padding);
+        let (code, padding, on_commit) =
+            (self.code.clone(), self.padding, Arc::clone(&self.on_commit));
         let shard_len = batch.segments() as usize * SEGMENT_SIZE;
-        batch.lease.shrink_to(hosts.len() * padding.sector_len(shard_len));
-        let Batch { plain, lease, file_bytes, runs, tags } = batch;
+        batch.lease.shrink_to(code.total_shards() * padding.sector_len(shard_len));
+        let Batch { plain, lease, label, runs, tags } = batch;
         let seal = move || {
-            let nonces = random::nonces(runs.len() * hosts.len())?;
+            let nonces = random::nonces(runs.len() * code.total_shards())?;
             let chunk = &plain[..shard_len * code.data_shards()];
             let sectors = seal_striped(&code, chunk, padding, lease, |row, first, data| {
-                encrypt_runs(&runs, &nonces[row * runs.len()..], first, data);
+                apply_key_streams(&runs, &nonces[row * runs.len()..], first, data);
             })?;
             // A full batch frees all of its memory at once, for the next one to take over.
             let kept = (shard_len == SECTOR_SIZE).then_some(plain);
-            Ok((hosts.into_iter().zip(sectors).collect(), (runs, nonces, kept)))
+            Ok((sectors.into_iter().enumerate().collect(), (runs, nonces, kept)))
         };
-        self.sender.start(file_bytes, seal, |(runs, nonces, _kept), placed| {
+        self.sender.start(label, seal, move |(runs, nonces, _kept), placed| {
             let chunks = (0..runs.len()).map(|index| chunk_of(&runs, index, &nonces, &placed));
-            tags.into_iter().zip(chunks).map(|(tag, chunk)| Ok((tag, chunk?))).collect()
+            let committed: Vec<_> =
+                tags.into_iter().zip(chunks.collect::<Result<Vec<_>>>()?).collect();
+            on_commit(&committed).map(|()| committed)
         });
     }
 
-    /// The runs of the oldest batch that was sent, once it is committed on every host.
+    /// The runs of the oldest batch that was sent, once it is committed on every host. Without
+    /// `wait`, it is waited for only if too many are on their way.
     pub fn committed(&mut self, wait: bool) -> Result<Option<Vec<(T, Chunk)>>> {
-        self.sender.finish(wait)
+        self.sender.finish(if wait { 0 } else { MOST_IN_FLIGHT })
+    }
+
+    fn stripe(&self) -> usize {
+        self.code.data_shards() * SEGMENT_SIZE
     }
 
     fn new_batch(&self) -> Result<Batch<T>> {
@@ -129,8 +164,9 @@ impl<T: Send + 'static> Packer<T> {
         let budget = &self.renter.engine.budget;
         let mut lease =
             budget.reserve(Purpose::Sending, (m + n) * SECTOR_SIZE, &self.renter.cancel)?;
-        let plain = lease.buffer(m * SECTOR_SIZE);
-        Ok(Batch { plain, lease, file_bytes: 0, runs: Vec::new(), tags: Vec::new() })
+        let (plain, label) =
+            (lease.buffer(m * SECTOR_SIZE), Label { owners: Vec::new(), file_bytes: 0 });
+        Ok(Batch { plain, lease, label, runs: Vec::new(), tags: Vec::new() })
     }
 }
 
@@ -140,25 +176,11 @@ impl<T> Batch<T> {
     }
 }
 
-/// Encrypts one shard's `data`, from segment `first` on, with each run's key and nonce.
-fn encrypt_runs(runs: &[Run], nonces: &[Nonce], first: u32, data: &mut [u8]) {
-    let end = first + (data.len() / SEGMENT_SIZE) as u32;
-    let skip = runs.partition_point(|run| run.segments.end <= first);
-    let overlapping = runs[skip..].iter().take_while(|run| run.segments.start < end);
-    for (run, nonce) in overlapping.zip(&nonces[skip..]) {
-        let (from, to) = (run.segments.start.max(first), run.segments.end.min(end));
-        let bytes = (from - first) as usize * SEGMENT_SIZE..(to - first) as usize * SEGMENT_SIZE;
-        apply_key_stream(&run.key, nonce, from, &mut data[bytes]);
-    }
-}
-
 /// `nonces` has one for every run of row 0, then of row 1, and so on.
-fn chunk_of(runs: &[Run], index: usize, nonces: &[Nonce], placed: &[Placed]) -> Result<Chunk> {
-    let Range { start, end } = runs[index].segments;
+fn chunk_of(runs: &[Keyed], index: usize, nonces: &[Nonce], placed: &[Placed]) -> Result<Chunk> {
     let rows = placed.iter().zip(nonces[index..].iter().step_by(runs.len()));
-    let slices = rows.map(|(placed, nonce)| {
-        Ok(Some((placed.host, Slice::new(placed.root, start, end - start, *nonce)?)))
-    });
+    let slices = rows
+        .map(|(placed, nonce)| Ok(Some((placed.host, runs[index].slice(placed.root, *nonce)?))));
     slices.collect::<Result<_>>().map(Chunk)
 }
 

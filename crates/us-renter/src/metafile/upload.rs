@@ -1,138 +1,266 @@
 //! Whole files in, metafiles out.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, HashSet, VecDeque};
 use std::io::Read;
+use std::path::Path;
 use std::sync::Arc;
 use std::time::SystemTime;
 
-use us_formats::{Index, MasterKey, Metafile, ModTime, Mode};
+use us_formats::{HostKey, Index, MasterKey, Metafile, ModTime, Mode};
+use us_merkle::SEGMENT_SIZE;
 
 use super::chunk::{Chunk, assemble};
+use super::journal::{FileId, Journal, Run, hash_run};
+use super::mend::{Mender, Patient};
 use super::packer::Packer;
-use crate::{Error, Format, Renter, Result, UploadOptions, legacy, random};
+use crate::engine::Roster;
+use crate::ledger::{Deed, Log};
+use crate::{Error, Event, Format, Renter, Result, UploadOptions, legacy, random};
 
 impl Renter {
     /// Stores all that `source` gives, which may be of any and of unknown length.
     ///
     /// When this returns, every sector is committed. The metafile is the only way to the data:
     /// keep it, for instance with [`save_metafile`](crate::save_metafile). It has mode 0644 and
-    /// the present time.
+    /// the present time. Its sectors belong to no folder, so garbage collection spares them.
+    ///
+    /// Any listed host beyond the n in use is a spare. If a host fails, a spare takes over its
+    /// shard, and what it had so far is rebuilt there.
     ///
     /// # Errors
     /// [`Error::BadShardCounts`] or [`Error::TooFewHosts`] before anything is read;
     /// [`Error::Source`]; [`Error::NotStored`] with each host's cause; [`Error::Cancelled`].
     pub fn upload(&self, mut source: impl Read, options: &UploadOptions) -> Result<Metafile> {
-        let mut uploader = Uploader::new(self, options)?;
-        uploader.add(&mut source, NewFile::now(()))?;
+        let mut uploader = Uploader::new(self, options, None)?;
+        uploader.add(&mut source, NewFile::now(Path::new(""), None))?;
         uploader.flush()?;
-        uploader.next_finished()?.map(|((), metafile)| metafile).ok_or(Error::Cancelled)
+        uploader.take_finished(1)?.pop().map(|(_, metafile)| metafile).ok_or(Error::Cancelled)
     }
 }
 
-/// What is known of a file before it is read. `T` is the caller's name for it.
-pub(crate) struct NewFile<T> {
-    pub tag: T,
+/// What is known of a file before it is read.
+pub(crate) struct NewFile {
+    /// Its name within the upload.
+    pub name: Box<Path>,
+    /// Where its metafile will be, as the ledger names it.
+    pub owner: Option<Arc<Path>>,
+    /// Whether it may replace a file there.
+    pub overwrite: bool,
     pub mode: Mode,
     pub mod_time: ModTime,
 }
 
-impl<T> NewFile<T> {
-    pub fn now(tag: T) -> Self {
-        Self { tag, mode: Mode::from_permissions(0o644), mod_time: SystemTime::now().into() }
+impl NewFile {
+    pub fn now(name: &Path, owner: Option<Arc<Path>>) -> Self {
+        Self {
+            name: name.into(),
+            owner,
+            overwrite: false,
+            mode: Mode::from_permissions(0o644),
+            mod_time: SystemTime::now().into(),
+        }
     }
 }
 
 /// Uploads files one after another, into shared sectors.
-pub(crate) struct Uploader<T> {
+pub(crate) struct Uploader {
     renter: Renter,
-    options: UploadOptions,
-    min_shards: usize,
-    packer: Packer<u64>,
+    format: Format,
+    /// Each run is tagged with the number of its file.
+    packer: Packer<(u64, Run)>,
+    mender: Mender,
+    journal: Option<Arc<Journal>>,
     /// In order of their numbers.
-    files: VecDeque<Pending<T>>,
+    files: VecDeque<Pending>,
     next_number: u64,
     /// Those of version 1, which share nothing and so are finished at once.
-    finished: VecDeque<(T, Metafile)>,
+    finished: Vec<(NewFile, Metafile)>,
 }
 
-struct Pending<T> {
+struct Pending {
     number: u64,
-    file: NewFile<T>,
+    file: NewFile,
     key: Arc<MasterKey>,
     size: u64,
-    chunks: Vec<Chunk>,
+    runs: Vec<(Run, Chunk)>,
     uncommitted_runs: usize,
 }
 
-impl<T> Uploader<T> {
-    pub fn new(renter: &Renter, options: &UploadOptions) -> Result<Self> {
-        let listed = renter.engine.host_keys();
+impl Uploader {
+    pub fn new(renter: &Renter, options: &UploadOptions, journal: Option<Journal>) -> Result<Self> {
+        let (listed, journal) = (renter.engine.host_keys(), journal.map(Arc::new));
         let code = options.code(listed.len())?;
-        let (min_shards, hosts) = (code.data_shards(), listed[..code.total_shards()].to_vec());
-        let packer = Packer::new(renter, code, hosts, options.padding);
+        let earlier = journal
+            .as_ref()
+            .map(|journal| journal.hosts())
+            .filter(|hosts| hosts.len() == code.total_shards());
+        let hosts = earlier.unwrap_or(&listed[..code.total_shards()]).to_vec();
+        let roster =
+            Roster::new(hosts, if options.format == Format::Version1 { &[] } else { listed });
+        let log = Log::new(renter, journal.as_ref().map(|journal| journal.path().to_owned()));
+        let mender = Mender::new(renter, &code, &roster, &log, options.padding);
+        let mut packer = Packer::new(renter, code, &roster, &log, options.padding);
+        if let Some(journal) = journal.clone() {
+            packer.on_commit(move |runs: &[((u64, Run), Chunk)]| {
+                journal.record(runs.iter().map(|((_, run), chunk)| (run, chunk)))
+            });
+        }
         let (files, finished) = Default::default();
         Ok(Self {
             renter: renter.clone(),
-            options: options.clone(),
-            min_shards,
+            format: options.format,
             packer,
+            mender,
+            journal,
             files,
             next_number: 0,
             finished,
         })
     }
 
-    /// Reads a file to its end. After [`Error::Source`] it is left out, and others can follow.
-    pub fn add(&mut self, source: &mut dyn Read, file: NewFile<T>) -> Result<()> {
-        let (number, key) = (self.next_number, Arc::new(random::key()?));
-        if self.options.format == Format::Version1 {
-            let metafile = legacy::upload(
-                &self.renter,
-                source,
-                self.index(&key, &file)?,
-                self.options.padding,
-            )?;
-            self.finished.push_back((file.tag, metafile));
-            return Ok(());
-        }
-        self.next_number += 1;
-        let pending =
-            Pending { number, file, key, size: 0, chunks: Vec::new(), uncommitted_runs: 0 };
-        self.files.push_back(pending);
-        self.read_last(source).inspect_err(|_| drop(self.files.pop_back()))
+    /// The host of each row by now.
+    pub fn hosts(&self) -> Vec<HostKey> {
+        self.mender.roster.hosts()
     }
 
-    fn read_last(&mut self, source: &mut dyn Read) -> Result<()> {
+    /// Whether this upload, in any of its runs, made `metafile`, for the file called `name`.
+    pub fn has_made(&self, name: &Path, metafile: &Metafile) -> Result<bool> {
+        Ok(self
+            .earlier_runs(FileId::of(name))?
+            .values()
+            .any(|(run, _)| run.key.expose() == metafile.index().key().expose()))
+    }
+
+    /// Reads a file to its end. After [`Error::Source`] it is left out, and others can follow.
+    pub fn add(&mut self, source: &mut dyn Read, file: NewFile) -> Result<()> {
+        if self.format == Format::Version1 {
+            let index = self.index(self.hosts(), &random::key()?, &file)?;
+            let metafile =
+                legacy::upload(&self.renter, source, index, &self.mender, file.owner.as_ref())?;
+            self.finished.push((file, metafile));
+            return Ok(());
+        }
+        let (number, id) = (self.next_number, FileId::of(&file.name));
+        self.next_number += 1;
+        let mut earlier = self.earlier_runs(id)?;
+        let key = match earlier.values().next() {
+            Some((run, _)) => Arc::clone(&run.key),
+            None => Arc::new(random::key()?),
+        };
+        let code = &self.mender.code;
+        earlier.retain(|_, (_, chunk)| {
+            chunk.0.len() == code.total_shards() && chunk.sectors().count() >= code.data_shards()
+        });
+        self.files.push_back(Pending {
+            number,
+            file,
+            key,
+            size: 0,
+            runs: Vec::new(),
+            uncommitted_runs: 0,
+        });
+        self.read_last(source, id, earlier).inspect_err(|_| drop(self.files.pop_back()))
+    }
+
+    fn earlier_runs(&self, id: FileId) -> Result<BTreeMap<u64, (Run, Chunk)>> {
+        self.journal.as_ref().map_or(Ok(BTreeMap::new()), |journal| journal.runs(id))
+    }
+
+    /// Cuts the file where the `earlier` runs did, and sends only what is not among them.
+    fn read_last(
+        &mut self,
+        source: &mut dyn Read,
+        id: FileId,
+        mut earlier: BTreeMap<u64, (Run, Chunk)>,
+    ) -> Result<()> {
+        let (m, is_journaled) = (self.mender.code.data_shards(), self.journal.is_some());
+        let stripes = |bytes: u64| bytes.div_ceil((m * SEGMENT_SIZE) as u64);
         while let Some(file) = self.files.back_mut() {
-            let appended = self.packer.append(&file.key, source, |_| file.number)?;
-            file.size += appended.bytes as u64;
-            file.uncommitted_runs += usize::from(appended.bytes > 0);
+            let (offset, known) = (file.size, earlier.remove(&file.size));
+            let wanted = match &known {
+                Some((run, _)) => stripes(run.len.into())..=stripes(run.len.into()),
+                None => {
+                    1..=earlier
+                        .range(offset..)
+                        .next()
+                        .map_or(u64::MAX, |(next, _)| stripes(next - offset))
+                }
+            };
+            let (bytes, source_ended) = self.packer.read(source, wanted)?;
+            let hash = if is_journaled { hash_run(&file.key, m, bytes) } else { [0; 32] };
+            let run =
+                Run { file: id, key: Arc::clone(&file.key), offset, len: bytes.len() as u32, hash };
+            file.size += u64::from(run.len);
+            if let Some(same) = known.filter(|(known, _)| known.hash == run.hash) {
+                self.renter.report(Event::Advanced(run.len.into()));
+                file.runs.push(same);
+            } else if run.len > 0 {
+                file.uncommitted_runs += 1;
+                self.packer.keep(
+                    run.len as usize,
+                    &file.key,
+                    file.file.owner.as_ref(),
+                    (file.number, run),
+                );
+            }
             self.collect(false)?;
-            if appended.source_ended {
+            if source_ended {
                 break;
             }
         }
         Ok(())
     }
 
-    /// Sends the rest, and waits until every file is finished.
+    /// Sends the rest, and waits until every file is committed.
     pub fn flush(&mut self) -> Result<()> {
         self.packer.flush();
         self.collect(true)
     }
 
-    /// The oldest file, if all of it is committed.
-    pub fn next_finished(&mut self) -> Result<Option<(T, Metafile)>> {
-        let Some(done) = self.files.pop_front_if(|file| file.uncommitted_runs == 0) else {
-            return Ok(self.finished.pop_front());
+    /// Up to `most` of the oldest files that are wholly committed.
+    pub fn take_finished(&mut self, most: usize) -> Result<Vec<(NewFile, Metafile)>> {
+        let count =
+            self.files.iter().take(most).take_while(|file| file.uncommitted_runs == 0).count();
+        if count == 0 && self.finished.is_empty() {
+            return Ok(Vec::new());
+        }
+        let mut files: Vec<Pending> = self.files.drain(..count).collect();
+        let patient = |file: &mut Pending| {
+            file.runs.sort_by_key(|(run, _)| run.offset);
+            let chunks = file.runs.iter().map(|(_, chunk)| chunk.clone()).collect();
+            Patient::new(Arc::clone(&file.key), chunks, file.file.owner.clone())
         };
-        let mut index = self.index(&done.key, &done.file)?;
-        index.set_filesize(done.size);
-        Ok(Some((done.file.tag, assemble(index, &done.chunks)?)))
+        let mut patients: Vec<Patient> = files.iter_mut().map(patient).collect();
+        let hosts = self.mender.mend(&mut patients)?;
+        let mut finished = std::mem::take(&mut self.finished);
+        for (done, patient) in files.into_iter().zip(patients) {
+            patient.failure.map_or(Ok(()), Err)?;
+            let mut mended = done
+                .runs
+                .iter()
+                .zip(&patient.chunks)
+                .filter(|((_, before), after)| before != *after)
+                .peekable();
+            if let Some(journal) = self.journal.as_ref().filter(|_| mended.peek().is_some()) {
+                journal.record(mended.map(|((run, _), chunk)| (run, chunk)))?;
+            }
+            let mut index = self.index(hosts.clone(), &done.key, &done.file)?;
+            index.set_filesize(done.size);
+            finished.push((done.file, assemble(index, &patient.chunks)?));
+        }
+        if self.journal.is_some() {
+            let roots: HashSet<_> = finished
+                .iter()
+                .flat_map(|(_, metafile)| metafile.sectors())
+                .map(|(_, root)| root)
+                .collect();
+            self.mender.log.record(Deed::Published, &[], roots)?;
+        }
+        Ok(finished)
     }
 
-    fn index(&self, key: &MasterKey, file: &NewFile<T>) -> Result<Index> {
-        let mut index = Index::new(key.clone(), self.min_shards, self.packer.hosts().to_vec())?;
+    fn index(&self, hosts: Vec<HostKey>, key: &MasterKey, file: &NewFile) -> Result<Index> {
+        let mut index = Index::new(key.clone(), self.mender.code.data_shards(), hosts)?;
         index.set_mode(file.mode);
         index.set_mod_time(file.mod_time);
         Ok(index)
@@ -140,9 +268,9 @@ impl<T> Uploader<T> {
 
     fn collect(&mut self, wait: bool) -> Result<()> {
         while let Some(runs) = self.packer.committed(wait)? {
-            for (number, chunk) in runs {
+            for ((number, run), chunk) in runs {
                 if let Ok(at) = self.files.binary_search_by_key(&number, |file| file.number) {
-                    self.files[at].chunks.push(chunk);
+                    self.files[at].runs.push((run, chunk));
                     self.files[at].uncommitted_runs -= 1;
                 }
             }

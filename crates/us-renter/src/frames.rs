@@ -1,0 +1,90 @@
+//! Append-only files of checksummed records. A record that is torn ends the file.
+
+use std::fs::File;
+use std::io::{self, BufReader, Read, Seek, SeekFrom};
+
+use zeroize::Zeroizing;
+
+const HEAD: usize = 4 + 8;
+
+/// Appends a record to `out`.
+pub(crate) fn push(out: &mut Vec<u8>, write: impl FnOnce(&mut Vec<u8>)) {
+    let start = out.len();
+    out.extend([0; HEAD]);
+    write(out);
+    let (head, record) = out[start..].split_at_mut(HEAD);
+    head[..4].copy_from_slice(&(record.len() as u32).to_le_bytes());
+    head[4..].copy_from_slice(&blake3::hash(record).as_bytes()[..8]);
+}
+
+pub(crate) struct Frames<'a> {
+    reader: BufReader<&'a File>,
+    /// The end of the last whole record.
+    position: u64,
+}
+
+impl<'a> Frames<'a> {
+    /// Starts after `magic`, whose last byte is the version. `None` if the file ends or is torn
+    /// before that.
+    pub fn open(mut file: &'a File, magic: &[u8]) -> io::Result<Option<Self>> {
+        let mut found = Vec::new();
+        file.rewind()?;
+        file.take(magic.len() as u64).read_to_end(&mut found)?;
+        if found == magic {
+            return Self::at(file, magic.len() as u64).map(Some);
+        }
+        if found.len() == magic.len() && found.starts_with(&magic[..magic.len() - 1]) {
+            return Err(io::Error::new(
+                io::ErrorKind::InvalidData,
+                "a later release of us wrote this",
+            ));
+        }
+        Ok(None)
+    }
+
+    pub fn at(mut file: &'a File, position: u64) -> io::Result<Self> {
+        file.seek(SeekFrom::Start(position))?;
+        Ok(Self { reader: BufReader::new(file), position })
+    }
+
+    pub fn position(&self) -> u64 {
+        self.position
+    }
+
+    pub fn next(&mut self) -> io::Result<Option<Zeroizing<Vec<u8>>>> {
+        let mut head = [0; HEAD];
+        match self.reader.read_exact(&mut head) {
+            Err(error) if error.kind() == io::ErrorKind::UnexpectedEof => return Ok(None),
+            other => other?,
+        }
+        let len = u32::from_le_bytes(head.as_chunks().0[0]);
+        let mut record = Zeroizing::new(Vec::with_capacity(len.min(32 << 10) as usize));
+        self.reader.by_ref().take(len.into()).read_to_end(&mut record)?;
+        if blake3::hash(&record).as_bytes()[..8] != head[4..] {
+            return Ok(None);
+        }
+        self.position += (HEAD + record.len()) as u64;
+        Ok(Some(record))
+    }
+}
+
+/// Takes the fields of a record from its front.
+pub(crate) struct Fields<'a>(pub &'a [u8]);
+
+impl<'a> Fields<'a> {
+    pub fn array<const N: usize>(&mut self) -> Option<[u8; N]> {
+        self.bytes(N)?.try_into().ok()
+    }
+
+    pub fn bytes(&mut self, len: usize) -> Option<&'a [u8]> {
+        self.0.split_off(..len)
+    }
+
+    pub fn u32(&mut self) -> Option<u32> {
+        self.array().map(u32::from_le_bytes)
+    }
+
+    pub fn u64(&mut self) -> Option<u64> {
+        self.array().map(u64::from_le_bytes)
+    }
+}

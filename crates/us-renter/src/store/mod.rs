@@ -1,0 +1,403 @@
+//! A folder of metafiles as a file system.
+
+mod content;
+mod file;
+mod names;
+mod state;
+mod sync;
+
+use std::ffi::{OsStr, OsString};
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex, Weak};
+use std::{fmt, fs, io};
+
+use us_formats::{Index, ModTime, Mode};
+
+use self::content::Content;
+pub use self::file::File;
+use self::names::{Kind, Name};
+use self::state::{FULL_STRIPES, Node, State};
+use crate::engine::lock;
+use crate::error::At;
+use crate::files::{Walk, Workspace, file_name, folder_of, make_folder, sync_folder};
+use crate::ledger::{Deed, Log};
+use crate::metafile::assemble;
+use crate::{Error, Renter, Result, UploadOptions, load_metafile, random};
+
+/// Files that can be read and written at any offset, kept as a folder of metafiles.
+///
+/// Changes to files gather in memory, up to a sector for each host, so that small ones share
+/// sectors. They are safe once [`Store::sync`] or [`File::sync`] has returned, and **lost** if the
+/// store is dropped before. A crash leaves each file as it was at some moment since its last sync.
+/// Renaming, removing and making folders are safe at once.
+///
+/// Clones share the store, and can be used from any thread. Only one store at a time can have a
+/// folder. Version 1 files can be read, renamed and removed, but not changed.
+///
+/// ```
+/// use std::io::Write;
+/// use us_renter::{HostKey, MemoryHost, Renter, Store, UploadOptions};
+///
+/// # let folder = tempfile::tempdir()?;
+/// let renter = Renter::new((0..3).map(|i| MemoryHost::new(HostKey::from_bytes([i; 32]))))?;
+/// let store = Store::open(&renter, &folder, &UploadOptions::new())?;
+/// let mut file = store.create_file("notes")?;
+/// file.write_all(b"first draft")?;
+/// file.write_at(b"final", 0)?;
+/// store.sync()?;
+/// assert_eq!(std::io::read_to_string(store.open_file("notes")?)?, "final draft");
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Clone)]
+pub struct Store(Arc<Shared>);
+
+struct Shared {
+    renter: Renter,
+    folder: PathBuf,
+    options: UploadOptions,
+    log: Arc<Log>,
+    /// Held for every change, so that a node's own lock is contended only by readers.
+    state: Mutex<State>,
+    workspace: Workspace,
+}
+
+/// What [`Store::stat`] and [`Store::list`] tell of a file or folder.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Metadata {
+    name: OsString,
+    is_dir: bool,
+    size: u64,
+    mode: Mode,
+    mod_time: ModTime,
+}
+
+impl Metadata {
+    /// The last part of its path.
+    pub fn name(&self) -> &OsStr {
+        &self.name
+    }
+
+    /// Whether it is a folder.
+    pub fn is_dir(&self) -> bool {
+        self.is_dir
+    }
+
+    /// The size in bytes, which is 0 for a folder.
+    pub fn size(&self) -> u64 {
+        self.size
+    }
+
+    /// The mode.
+    pub fn mode(&self) -> Mode {
+        self.mode
+    }
+
+    /// When it was last changed.
+    pub fn mod_time(&self) -> ModTime {
+        self.mod_time
+    }
+}
+
+impl Store {
+    /// Opens the store in `folder`, which is made if it is missing. New files get the shard counts
+    /// and padding of `options`, and are always of version 2.
+    ///
+    /// # Errors
+    /// [`Error::Busy`], or [`Error::Io`] if the folder cannot be made or written.
+    pub fn open(
+        renter: &Renter,
+        folder: impl AsRef<Path>,
+        options: &UploadOptions,
+    ) -> Result<Self> {
+        make_folder(folder.as_ref(), 0o700)?;
+        let folder = fs::canonicalize(&folder).at(folder.as_ref())?;
+        let workspace = Workspace::open(&folder)?;
+        Workspace::check_alone(&folder)?;
+        let (renter, options, log) = (renter.clone(), options.clone(), Log::new(renter, None));
+        Ok(Self(Arc::new(Shared {
+            renter,
+            folder,
+            options,
+            log,
+            state: Mutex::default(),
+            workspace,
+        })))
+    }
+
+    /// Opens a file that exists, to read and write it.
+    ///
+    /// # Errors
+    /// As every method that takes a path, inside an [`Error::File`] that names it: [`Error::BadPath`]
+    /// if it cannot be one of the store's, and [`Error::Io`] with `NotFound`.
+    pub fn open_file(&self, path: impl AsRef<Path>) -> Result<File> {
+        self.at(path.as_ref(), |state, name| Ok(File::new(self, self.node(state, &name)?)))
+    }
+
+    /// Makes an empty file, or empties one that exists. Its folder must exist.
+    ///
+    /// # Errors
+    /// As [`open_file`](Self::open_file); [`Error::TooFewHosts`]; [`Error::ReadOnly`].
+    pub fn create_file(&self, path: impl AsRef<Path>) -> Result<File> {
+        self.at(path.as_ref(), |state, name| {
+            let node = match self.kind(state, &name)? {
+                Kind::Missing => {
+                    name.check_free_for_file(&self.0.folder)?;
+                    let listed = self.0.renter.engine.host_keys();
+                    let code = self.0.options.code(listed.len())?;
+                    let index = Index::new(
+                        random::key()?,
+                        code.data_shards(),
+                        listed[..code.total_shards()].to_vec(),
+                    )?;
+                    state.remember(Content::new(name, assemble(index, &[])?))
+                }
+                _ => self.node(state, &name)?,
+            };
+            self.change(state, &node, |content| content.set_len(&self.0.renter, 0))?;
+            Ok(File::new(self, node))
+        })
+    }
+
+    /// Makes a folder, and any above it that are missing.
+    ///
+    /// # Errors
+    /// As [`open_file`](Self::open_file).
+    pub fn create_dir(&self, path: impl AsRef<Path>) -> Result<()> {
+        self.at(path.as_ref(), |state, name| {
+            name.lineage().try_for_each(|folder| {
+                self.check_free_for_folder(state, &folder)?;
+                make_folder(&folder.as_folder(&self.0.folder), 0o700)
+            })
+        })
+    }
+
+    /// Removes a file or an empty folder. Its sectors stay until [garbage is collected](Renter::plan_gc).
+    /// Handles that are open can still read, and no longer write.
+    ///
+    /// # Errors
+    /// As [`open_file`](Self::open_file); [`Error::Io`] with `DirectoryNotEmpty`.
+    pub fn remove(&self, path: impl AsRef<Path>) -> Result<()> {
+        self.at(path.as_ref(), |state, name| {
+            let metafile = name.as_metafile(&self.0.folder)?;
+            match self.kind(state, &name)? {
+                Kind::Missing => return Err(not_found()),
+                Kind::Folder if state.unsaved.keys().any(|file| file.is_under(&name)) => {
+                    return Err(io::Error::from(io::ErrorKind::DirectoryNotEmpty).into());
+                }
+                Kind::Folder => fs::remove_dir(name.as_folder(&self.0.folder))?,
+                Kind::File if metafile.is_file() => fs::remove_file(&metafile)?,
+                Kind::File => {}
+            }
+            state.forget(&name);
+            Ok(sync_folder(folder_of(&metafile))?)
+        })
+    }
+
+    /// Renames a file, replacing any of the new name, or a folder. It [syncs](Self::sync) first.
+    ///
+    /// # Errors
+    /// As [`open_file`](Self::open_file) and [`sync`](Self::sync); [`Error::Exists`] for a folder.
+    pub fn rename(&self, from: impl AsRef<Path>, to: impl AsRef<Path>) -> Result<()> {
+        let (root, to) = (&self.0.folder, to.as_ref());
+        self.at(from.as_ref(), |state, old| {
+            let new = Name::new(to).at(to)?;
+            let (source, target) = match (self.kind(state, &old)?, self.kind(state, &new).at(to)?) {
+                (Kind::Missing, _) => return Err(not_found()),
+                _ if old == new => return Ok(()),
+                (Kind::File, _) => (old.as_metafile(root)?, new.check_free_for_file(root).at(to)?),
+                (Kind::Folder, Kind::Missing) => {
+                    self.check_free_for_folder(state, &new).at(to)?;
+                    (old.as_folder(root), new.as_folder(root))
+                }
+                (Kind::Folder, _) => return Err(Error::Exists.at(to)),
+            };
+            self.0.sync(state)?;
+            self.log_move(&source, &target)?;
+            fs::rename(&source, &target)?;
+            state.rename(&old, &new);
+            [&source, &target].into_iter().try_for_each(|path| sync_folder(folder_of(path)))?;
+            self.0.log.settled()
+        })
+    }
+
+    /// What is in a folder, in order of name. The empty path is the store's own folder.
+    ///
+    /// # Errors
+    /// As [`open_file`](Self::open_file), also for a metafile in the folder that cannot be read.
+    pub fn list(&self, path: impl AsRef<Path>) -> Result<Vec<Metadata>> {
+        self.at(path.as_ref(), |state, folder| {
+            if self.kind(state, &folder)? != Kind::Folder {
+                return Err(not_found());
+            }
+            let mut names: Vec<Name> =
+                state.unsaved.keys().filter(|name| name.is_in(&folder)).cloned().collect();
+            for entry in fs::read_dir(folder.as_folder(&self.0.folder))? {
+                let (kind, found) = entry
+                    .and_then(|entry| Ok((entry.file_type()?, PathBuf::from(entry.file_name()))))?;
+                let found = if kind.is_dir() {
+                    Some(found)
+                } else {
+                    file_name(&found).filter(|_| kind.is_file())
+                };
+                names.extend(found.and_then(|found| folder.child(&found)));
+            }
+            names.sort();
+            names.dedup();
+            names.retain(|name| self.kind(state, name).is_ok_and(|kind| kind != Kind::Missing));
+            names.iter().map(|name| self.describe(state, name)).collect()
+        })
+    }
+
+    /// Describes a file or a folder.
+    ///
+    /// # Errors
+    /// As [`open_file`](Self::open_file).
+    pub fn stat(&self, path: impl AsRef<Path>) -> Result<Metadata> {
+        self.at(path.as_ref(), |state, name| self.describe(state, &name))
+    }
+
+    /// Sets a file's mode.
+    ///
+    /// # Errors
+    /// As [`open_file`](Self::open_file); [`Error::ReadOnly`].
+    pub fn set_mode(&self, path: impl AsRef<Path>, mode: Mode) -> Result<()> {
+        self.set(path.as_ref(), |content| content.mode = mode)
+    }
+
+    /// Sets the time of a file's last change.
+    ///
+    /// # Errors
+    /// As [`set_mode`](Self::set_mode).
+    pub fn set_mod_time(&self, path: impl AsRef<Path>, time: ModTime) -> Result<()> {
+        self.set(path.as_ref(), |content| content.mod_time = time)
+    }
+
+    /// Commits all changes on their hosts, and then saves the metafiles.
+    ///
+    /// # Errors
+    /// [`Error::NotStored`], or [`Error::Io`] from saving. The changes that were not saved are kept,
+    /// and syncing can be tried again.
+    pub fn sync(&self) -> Result<()> {
+        self.0.sync(&mut lock(&self.0.state))
+    }
+
+    fn at<T>(&self, path: &Path, work: impl FnOnce(&mut State, Name) -> Result<T>) -> Result<T> {
+        Name::new(path).and_then(|name| work(&mut lock(&self.0.state), name)).at(path)
+    }
+
+    fn set(&self, path: &Path, set: impl FnOnce(&mut Content)) -> Result<()> {
+        self.at(path, |state, name| {
+            let node = self.node(state, &name)?;
+            self.change(state, &node, |content| {
+                set(content);
+                Ok(())
+            })
+        })
+    }
+
+    /// Every change to a file goes through here.
+    fn change<T>(
+        &self,
+        state: &mut State,
+        node: &Arc<Node>,
+        change: impl FnOnce(&mut Content) -> Result<T>,
+    ) -> Result<T> {
+        if state.is_full() {
+            self.0.sync(state)?;
+        }
+        let mut content = node.write();
+        let name = content.name.clone().ok_or_else(not_found)?;
+        if content.base.version() == 1 {
+            return Err(Error::ReadOnly);
+        }
+        let before = content.waiting_stripes();
+        content.room = FULL_STRIPES - state.waiting_stripes;
+        let outcome = change(&mut content);
+        state.waiting_stripes = state.waiting_stripes - before + content.waiting_stripes();
+        if outcome.is_ok() || content.waiting_stripes() > 0 {
+            state.unsaved.insert(name, Arc::clone(node));
+        }
+        outcome
+    }
+
+    fn kind(&self, state: &State, name: &Name) -> Result<Kind> {
+        if state.unsaved.contains_key(name) { Ok(Kind::File) } else { name.kind(&self.0.folder) }
+    }
+
+    fn check_free_for_folder(&self, state: &State, name: &Name) -> Result<()> {
+        let is_file = |name: &Name| self.kind(state, name).map(|kind| kind == Kind::File);
+        if is_file(name)? || name.without_extension().map_or(Ok(false), |twin| is_file(&twin))? {
+            return Err(Error::BadPath("a file, or its metafile, has the name of this folder"));
+        }
+        Ok(())
+    }
+
+    fn node(&self, state: &mut State, name: &Name) -> Result<Arc<Node>> {
+        if let Some(node) = state.open.get(name).and_then(Weak::upgrade) {
+            return Ok(node);
+        }
+        match name.kind(&self.0.folder)? {
+            Kind::File => Ok(state.remember(Content::new(
+                name.clone(),
+                load_metafile(name.as_metafile(&self.0.folder)?)?,
+            ))),
+            Kind::Folder => Err(Error::BadPath("a folder has this name")),
+            Kind::Missing => Err(not_found()),
+        }
+    }
+
+    fn describe(&self, state: &mut State, name: &Name) -> Result<Metadata> {
+        if self.kind(state, name)? == Kind::Folder {
+            let found = fs::metadata(name.as_folder(&self.0.folder))?;
+            let (mode, mod_time) = (
+                Mode::from_permissions(crate::files::permissions_of(&found)),
+                found.modified()?.into(),
+            );
+            return Ok(Metadata {
+                name: name.last().into(),
+                is_dir: true,
+                size: 0,
+                mode,
+                mod_time,
+            });
+        }
+        let node = self.node(state, name)?;
+        let Content { size, mode, mod_time, .. } = *node.read();
+        Ok(Metadata { name: name.last().into(), is_dir: false, size, mode, mod_time })
+    }
+
+    /// Tells the ledger first, so that no garbage collection takes the move for a removal.
+    fn log_move(&self, source: &Path, target: &Path) -> Result<()> {
+        if self.0.renter.engine.ledger.is_none() {
+            return Ok(());
+        }
+        let log = |from: &Path, to: PathBuf| {
+            self.0.log.record(
+                Deed::Moved,
+                &[to.into()],
+                load_metafile(from)?.sectors().map(|(_, root)| root),
+            )
+        };
+        if source.is_dir() {
+            for entry in Walk::new(source) {
+                let entry = entry?;
+                if entry.metadata.is_file() && file_name(&entry.path).is_some() {
+                    log(&entry.path, target.join(&entry.relative))?;
+                }
+            }
+        } else {
+            log(source, target.to_owned())?;
+        }
+        self.0.log.sync()
+    }
+}
+
+fn not_found() -> Error {
+    io::Error::from(io::ErrorKind::NotFound).into()
+}
+
+impl fmt::Debug for Store {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Store").field("folder", &self.0.folder).finish_non_exhaustive()
+    }
+}

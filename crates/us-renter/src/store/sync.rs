@@ -1,0 +1,258 @@
+//! Sends a store's changes in shared sectors, and then saves the metafiles.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::io::{self, Read};
+use std::ops::Range;
+use std::path::Path;
+use std::sync::Arc;
+
+use rayon::prelude::*;
+use us_erasure::Code;
+use us_formats::{HostKey, MasterKey, Metafile};
+
+use super::Shared;
+use super::content::{Content, Source};
+use super::names::Name;
+use super::state::{FULL_STRIPES, Node, State};
+use crate::engine::Roster;
+use crate::files::{Draft, publish_all};
+use crate::metafile::{Chunk, Mender, Packer, Patient, assemble, moved};
+use crate::{Error, Result};
+
+/// A stretch of the new file, in stripes.
+enum Stretch {
+    Kept(Range<u64>),
+    /// The next so many of those that were sent.
+    Sent(u64),
+    Zeros(u64),
+}
+
+/// The most zeros that are sent for one file. Its holes all point at them, which is no reuse of a
+/// key stream, as the plaintext is the same.
+const MOST_ZEROS: u64 = FULL_STRIPES;
+
+impl Shared {
+    pub(super) fn sync(&self, state: &mut State) -> Result<()> {
+        let mut groups = BTreeMap::<_, Vec<(Name, Arc<Node>)>>::new();
+        for (name, node) in &state.unsaved {
+            let content = node.read();
+            let index = content.base.index();
+            groups
+                .entry((index.min_shards(), index.hosts().to_vec()))
+                .or_default()
+                .push((name.clone(), Arc::clone(node)));
+        }
+        // Files on other hosts are saved whatever happens to these.
+        let outcomes: Vec<_> = groups
+            .into_iter()
+            .map(|((m, hosts), files)| self.sync_group(state, m, hosts, &files))
+            .collect();
+        outcomes.into_iter().try_for_each(|outcome| outcome)?;
+        self.log.settled()
+    }
+
+    fn sync_group(
+        &self,
+        state: &mut State,
+        m: usize,
+        hosts: Vec<HostKey>,
+        files: &[(Name, Arc<Node>)],
+    ) -> Result<()> {
+        let paths = files.iter().map(|(name, _)| name.as_metafile(&self.folder).map(Arc::from));
+        let paths: Vec<Arc<Path>> = paths.collect::<Result<_>>()?;
+        let contents: Vec<_> = files.iter().map(|(_, node)| node.read()).collect();
+        let metafiles = self.send(
+            Code::new(m, hosts.len())?,
+            hosts,
+            contents.iter().map(|content| &**content).zip(&paths).collect(),
+        )?;
+        drop(contents);
+
+        let outcomes = self.renter.engine.pool.install(|| {
+            let draft = |(metafile, path): (&Metafile, &Arc<Path>)| {
+                Draft::of_metafile(metafile, self.workspace.folder(), path, true)?
+                    .set_aside(paths.len())
+            };
+            publish_all(metafiles.par_iter().zip(&paths).map(draft).collect())
+        })?;
+        let mut first_failure = Ok(());
+        for (((name, node), metafile), outcome) in files.iter().zip(metafiles).zip(outcomes) {
+            if outcome.is_ok() {
+                let mut content = node.write();
+                state.waiting_stripes -= content.waiting_stripes();
+                content.rebase(metafile);
+                state.unsaved.remove(name);
+            }
+            first_failure = first_failure.and(outcome);
+        }
+        first_failure
+    }
+
+    fn send(
+        &self,
+        code: Code,
+        hosts: Vec<HostKey>,
+        files: Vec<(&Content, &Arc<Path>)>,
+    ) -> Result<Vec<Metafile>> {
+        let (renter, padding) = (&self.renter, self.options.padding);
+        let roster = Roster::new(hosts.clone(), renter.engine.host_keys());
+        let mut outbox = Outbox {
+            packer: Packer::new(renter, code.clone(), &roster, &self.log, padding),
+            sent: vec![VecDeque::new(); files.len()],
+        };
+        let mut plans = Vec::new();
+        for (number, (content, path)) in files.iter().enumerate() {
+            let key = Arc::new(content.base.index().key().clone());
+            plans.push((outbox.send_changes(number, content, &key, path)?, key));
+        }
+        outbox.packer.flush();
+        outbox.collect(true)?;
+
+        let mut patients = Vec::new();
+        for (((content, path), (plan, key)), sent) in files.iter().zip(plans).zip(outbox.sent) {
+            patients.push(Patient::new(
+                key,
+                splice(&content.base, &plan, sent),
+                Some(Arc::clone(path)),
+            ));
+        }
+        let has_moved = roster.hosts() != hosts;
+        let hosts = if has_moved {
+            Mender::new(renter, &code, &roster, &self.log, padding).mend(&mut patients)?
+        } else {
+            hosts
+        };
+        let metafile = |((content, _), patient): (&(&Content, _), Patient)| {
+            patient.failure.map_or(Ok::<_, Error>(()), Err)?;
+            let mut index = moved(content.base.index().clone(), &hosts)?;
+            index.set_filesize(content.size);
+            index.set_mode(content.mode);
+            index.set_mod_time(content.mod_time);
+            assemble(index, &patient.chunks)
+        };
+        files.iter().zip(patients).map(metafile).collect()
+    }
+}
+
+struct Outbox {
+    /// Each run is tagged with the number of its file.
+    packer: Packer<usize>,
+    sent: Vec<VecDeque<Chunk>>,
+}
+
+impl Outbox {
+    /// Sends the file's changed runs in order, and then the zeros for its holes.
+    fn send_changes(
+        &mut self,
+        number: usize,
+        content: &Content,
+        key: &Arc<MasterKey>,
+        owner: &Arc<Path>,
+    ) -> Result<Vec<Stretch>> {
+        let (stripe, mut plan, mut position, mut zeros) = (content.stripe(), Vec::new(), 0, 0);
+        while position * stripe < content.size {
+            let (stripes, stretch): (u64, fn(u64, u64) -> Stretch) =
+                match content.source(position * stripe) {
+                    Source::Memory(bytes) => {
+                        self.send(number, &mut &*bytes, key, owner)?;
+                        (bytes.len() as u64 / stripe, |_, count| Stretch::Sent(count))
+                    }
+                    Source::Hosts(bytes) => {
+                        (bytes.div_ceil(stripe), |start, count| Stretch::Kept(start..start + count))
+                    }
+                    Source::Zeros(bytes) => {
+                        zeros = bytes.div_ceil(stripe).clamp(zeros, MOST_ZEROS);
+                        (bytes.div_ceil(stripe), |_, count| Stretch::Zeros(count))
+                    }
+                };
+            plan.push(stretch(position, stripes));
+            position += stripes;
+        }
+        if zeros > 0 {
+            self.send(number, &mut io::repeat(0).take(zeros * stripe), key, owner)?;
+        }
+        Ok(plan)
+    }
+
+    fn send(
+        &mut self,
+        number: usize,
+        source: &mut dyn Read,
+        key: &Arc<MasterKey>,
+        owner: &Arc<Path>,
+    ) -> Result<()> {
+        loop {
+            let (bytes, source_ended) = self.packer.read(source, 1..=u64::MAX)?;
+            let len = bytes.len();
+            if len > 0 {
+                self.packer.keep(len, key, Some(owner), number);
+            }
+            self.collect(false)?;
+            if source_ended {
+                return Ok(());
+            }
+        }
+    }
+
+    fn collect(&mut self, wait: bool) -> Result<()> {
+        while let Some(runs) = self.packer.committed(wait)? {
+            runs.into_iter().for_each(|(number, chunk)| self.sent[number].push_back(chunk));
+        }
+        Ok(())
+    }
+}
+
+/// The chunks of the new file. `sent` has those of the plan, and after them the zeros.
+fn splice(base: &Metafile, plan: &[Stretch], mut sent: VecDeque<Chunk>) -> Vec<Chunk> {
+    let sent_stripes: u64 = plan
+        .iter()
+        .map(|stretch| if let Stretch::Sent(count) = stretch { *count } else { 0 })
+        .sum();
+    let changed = sent
+        .iter()
+        .scan(0, |end, chunk| Some(std::mem::replace(end, *end + u64::from(chunk.segments()))))
+        .take_while(|start| *start < sent_stripes)
+        .count();
+    let zeros = sent.split_off(changed);
+    let (mut old, mut new) = (Tape::new(Chunk::all(base)), Tape::new(sent.into_iter()));
+    let mut chunks = Vec::new();
+    for stretch in plan {
+        match stretch {
+            Stretch::Kept(stripes) => {
+                old.take(stripes.start - old.position, &mut Vec::new());
+                old.take(stripes.end - stripes.start, &mut chunks);
+            }
+            Stretch::Sent(count) => new.take(*count, &mut chunks),
+            Stretch::Zeros(count) => {
+                Tape::new(zeros.iter().cloned().cycle()).take(*count, &mut chunks)
+            }
+        }
+    }
+    chunks
+}
+
+/// Chunks as one run of stripes, read from front to back.
+struct Tape<I> {
+    chunks: I,
+    rest: Option<Chunk>,
+    position: u64,
+}
+
+impl<I: Iterator<Item = Chunk>> Tape<I> {
+    fn new(chunks: I) -> Self {
+        Self { chunks, rest: None, position: 0 }
+    }
+
+    fn take(&mut self, stripes: u64, out: &mut Vec<Chunk>) {
+        let end = self.position + stripes;
+        while self.position < end
+            && let Some(chunk) = self.rest.take().or_else(|| self.chunks.next())
+        {
+            let (len, taken) =
+                (chunk.segments(), (end - self.position).min(chunk.segments().into()) as u32);
+            self.rest = (taken < len).then(|| chunk.part(taken..len));
+            out.push(chunk.part(0..taken));
+            self.position += u64::from(taken);
+        }
+    }
+}

@@ -1,0 +1,172 @@
+//! What an audit found of one file.
+
+use std::collections::{BTreeSet, HashSet};
+
+use us_formats::HostKey;
+use us_hostproto::{HostError, HostErrorKind};
+
+use super::survey::{Findings, Survey};
+use crate::engine::Placed;
+use crate::{Error, Renter, Result, Stored};
+
+/// How whole a stored file is.
+#[derive(Debug, Clone)]
+pub struct Health {
+    hosts: Vec<HostHealth>,
+    tolerance: Option<usize>,
+    is_healthy: bool,
+}
+
+impl Health {
+    /// Whether every shard of every chunk was proven.
+    pub fn is_healthy(&self) -> bool {
+        self.is_healthy
+    }
+
+    /// How many more hosts may be lost, whichever they are. `None` if some of the file cannot be
+    /// read as things stand.
+    pub fn tolerance(&self) -> Option<usize> {
+        self.tolerance
+    }
+
+    /// What each of the file's hosts has of it.
+    pub fn hosts(&self) -> &[HostHealth] {
+        &self.hosts
+    }
+}
+
+/// What one host has of one file. Each of its sectors is proven, missing, corrupt or unknown.
+#[derive(Debug, Clone)]
+pub struct HostHealth {
+    host: HostKey,
+    proven: u64,
+    missing: u64,
+    corrupt: u64,
+    error: Option<HostError>,
+}
+
+impl HostHealth {
+    /// The host.
+    pub fn host(&self) -> HostKey {
+        self.host
+    }
+
+    /// The sectors that it proved.
+    pub fn proven(&self) -> u64 {
+        self.proven
+    }
+
+    /// The sectors that it lacks, or that the file's description lacks for it.
+    pub fn missing(&self) -> u64 {
+        self.missing
+    }
+
+    /// The sectors whose proof failed.
+    pub fn corrupt(&self) -> u64 {
+        self.corrupt
+    }
+
+    /// Why nothing is known of its other sectors, if there are any.
+    pub fn error(&self) -> Option<&HostError> {
+        self.error.as_ref()
+    }
+}
+
+/// Where a file's shards should be, in any format.
+pub(super) struct Map {
+    /// Those that the format names even where they hold nothing.
+    hosts: Vec<HostKey>,
+    chunks: Vec<ChunkMap>,
+    /// The parity of a file without chunks.
+    parity: usize,
+    is_cut_short: bool,
+}
+
+#[derive(PartialEq)]
+struct ChunkMap {
+    needed: usize,
+    rows: usize,
+    pieces: Vec<(usize, Placed)>,
+}
+
+impl Map {
+    /// Also adds the file's segments to `survey`.
+    pub fn of(renter: &Renter, stored: &Stored, survey: &mut Survey) -> Result<Self> {
+        let index = stored.metafile().map(|metafile| metafile.index());
+        let hosts = index.map(|index| index.hosts().to_vec()).unwrap_or_default();
+        let parity = index.map_or(0, |index| hosts.len() - index.min_shards());
+        let mut map = Self { hosts, chunks: Vec::new(), parity, is_cut_short: false };
+        let mut manifest = stored.manifest(renter)?;
+        let (mut position, size) = (0, manifest.attributes().size);
+        while position < size {
+            let (window, want) = match manifest.window(position..size) {
+                Ok(found) => found,
+                Err(Error::Cancelled) => return Err(Error::Cancelled),
+                Err(_) => return Ok(Self { is_cut_short: true, ..map }),
+            };
+            let mut pieces = Vec::new();
+            for piece in want.pieces {
+                let placed = Placed { host: piece.host, root: piece.root };
+                survey.add(placed, piece.range.first()..piece.range.first() + piece.range.count());
+                pieces.push((piece.row, placed));
+            }
+            let chunk = ChunkMap { needed: want.needed, rows: window.code.total_shards(), pieces };
+            if map.chunks.last() != Some(&chunk) {
+                map.chunks.push(chunk);
+            }
+            position = window.bytes.end;
+        }
+        Ok(map)
+    }
+
+    pub fn health(&self, findings: &Findings) -> Health {
+        let mut hosts: Vec<HostHealth> =
+            self.hosts.iter().copied().map(HostHealth::unasked).collect();
+        let (mut seen, mut is_healthy) = (HashSet::new(), !self.is_cut_short);
+        let mut tolerance = (!self.is_cut_short).then_some(if self.chunks.is_empty() {
+            self.parity
+        } else {
+            usize::MAX
+        });
+        for chunk in &self.chunks {
+            let sound = chunk.pieces.iter().filter(|(_, placed)| !findings.contains_key(placed));
+            let (rows, holders): (BTreeSet<_>, BTreeSet<_>) =
+                sound.map(|(row, placed)| (*row, placed.host)).unzip();
+            is_healthy &= rows.len() == chunk.rows;
+            let spare = rows
+                .len()
+                .checked_sub(chunk.needed)
+                .map(|spare| spare.saturating_sub(rows.len().saturating_sub(holders.len())));
+            tolerance = tolerance.min(spare);
+            for (_, placed) in chunk.pieces.iter().filter(|(_, placed)| seen.insert(*placed)) {
+                let known = hosts.iter().position(|health| health.host == placed.host);
+                let at = known.unwrap_or_else(|| {
+                    hosts.push(HostHealth::unasked(placed.host));
+                    hosts.len() - 1
+                });
+                hosts[at].count(findings.get(placed));
+            }
+            for row in
+                (0..self.hosts.len()).filter(|row| chunk.pieces.iter().all(|(had, _)| had != row))
+            {
+                hosts[row].missing += 1;
+            }
+        }
+        Health { hosts, tolerance, is_healthy }
+    }
+}
+
+impl HostHealth {
+    fn unasked(host: HostKey) -> Self {
+        Self { host, proven: 0, missing: 0, corrupt: 0, error: None }
+    }
+
+    fn count(&mut self, finding: Option<&HostError>) {
+        match finding.map(HostError::kind) {
+            None => self.proven += 1,
+            Some(HostErrorKind::MissingSector(_)) => self.missing += 1,
+            Some(HostErrorKind::BadProof) => self.corrupt += 1,
+            Some(_) => self.error = finding.cloned(),
+        }
+    }
+}

@@ -1,0 +1,13 @@
+//! Keeping stored files whole, and hosts free of what nothing needs.
+
+mod audit;
+mod gc;
+mod health;
+mod needed;
+mod repair;
+mod survey;
+
+pub use audit::{Audit, AuditOptions};
+pub use gc::{GcOptions, GcPlan};
+pub use health::{Health, HostHealth};
+pub use repair::RepairOptions;
