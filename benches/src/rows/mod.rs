@@ -1,5 +1,6 @@
 //! The benchmarks, in groups that can be run alone.
 
+mod contracts;
 mod erasure;
 mod merkle;
 
@@ -7,4 +8,5 @@ use crate::measure::Row;
 
 type Measure = fn() -> Vec<Row>;
 
-pub const GROUPS: &[(&str, Measure)] = &[("merkle", merkle::rows), ("erasure", erasure::rows)];
+pub const GROUPS: &[(&str, Measure)] =
+    &[("merkle", merkle::rows), ("erasure", erasure::rows), ("contracts", contracts::rows)];

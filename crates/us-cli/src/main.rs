@@ -5,6 +5,7 @@ mod console;
 mod context;
 mod failure;
 mod hosts_file;
+mod input;
 
 use std::process::ExitCode;
 

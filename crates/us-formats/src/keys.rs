@@ -5,6 +5,8 @@ use std::str::FromStr;
 
 use zeroize::{Zeroize, ZeroizeOnDrop};
 
+use crate::sia::serde_as_text_or;
+
 /// Why a text is not a key or a root. It never quotes the text, which may be a secret.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
@@ -26,7 +28,10 @@ pub enum ParseHexError {
 }
 
 /// Decodes hex of either case, with spaces around it and an optional `prefix`.
-fn parse_hex<const N: usize>(text: &str, prefix: &str) -> Result<[u8; N], ParseHexError> {
+pub(crate) fn parse_hex<const N: usize>(
+    text: &str,
+    prefix: &str,
+) -> Result<[u8; N], ParseHexError> {
     let text = text.trim();
     let digits = match text.split_at_checked(prefix.len()) {
         Some((head, rest)) if head.eq_ignore_ascii_case(prefix) => rest,
@@ -90,6 +95,15 @@ macro_rules! public_bytes {
                 parse_hex(text, $prefix).map(Self)
             }
         }
+
+        serde_as_text_or!($name, [u8; $len], |value| value.0, |bytes| Some($name(bytes)));
+
+        #[cfg(feature = "arbitrary")]
+        impl<'a> arbitrary::Arbitrary<'a> for $name {
+            fn arbitrary(input: &mut arbitrary::Unstructured<'a>) -> arbitrary::Result<Self> {
+                input.arbitrary().map(Self)
+            }
+        }
     };
 }
 
@@ -102,6 +116,11 @@ public_bytes! {
 public_bytes! {
     /// The Merkle root of a sector, which is its address on a host. Shown as hex.
     SectorRoot, 32, ""
+}
+
+public_bytes! {
+    /// The id of a contract on the chain. Shown as hex.
+    ContractId, 32, ""
 }
 
 public_bytes! {

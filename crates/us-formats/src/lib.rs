@@ -22,26 +22,33 @@
 //! # Ok::<(), us_formats::MetafileError>(())
 //! ```
 //!
-//! Any bytes may be given to the reader: [`Limits`] bounds its time and memory, and
+//! A [`Contract`] is what a renter keeps of its agreement with one host. Every version that Go wrote
+//! is read and written, over the types of [`sia`].
+//!
+//! Any bytes may be given to the readers: [`Limits`] bounds its time and memory, and
 //! [`MetafileError`] names what was wrong.
 
 #![forbid(unsafe_code)]
 
 mod archive;
+mod contract;
 mod error;
 mod index;
+mod json;
 mod keys;
 mod limits;
 mod metafile;
 mod mod_time;
 mod mode;
+pub mod sia;
 mod slice;
 pub mod text;
 mod v1;
 
+pub use contract::{Contract, ContractError, ContractFormat};
 pub use error::MetafileError;
 pub use index::Index;
-pub use keys::{Checksum, HostKey, MasterKey, Nonce, ParseHexError, SectorRoot};
+pub use keys::{Checksum, ContractId, HostKey, MasterKey, Nonce, ParseHexError, SectorRoot};
 pub use limits::Limits;
 pub use metafile::Metafile;
 pub use mod_time::{ModTime, ParseTimeError};

@@ -1,5 +1,7 @@
 //! An index with its shards, checked against each other.
 
+#[cfg(feature = "arbitrary")]
+mod arbitrary;
 mod v1;
 
 use std::io::{Read, Write};

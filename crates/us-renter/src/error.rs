@@ -4,7 +4,7 @@ use std::fmt;
 use std::io;
 use std::path::{Path, PathBuf};
 
-use us_formats::{HostKey, MetafileError};
+use us_formats::{ContractError, HostKey, MetafileError};
 use us_hostproto::HostError;
 
 /// The result of a renter's call.
@@ -77,8 +77,8 @@ pub enum Error {
     /// No transfer to this destination is unfinished.
     #[error("no transfer to it is unfinished")]
     NothingToAbandon,
-    /// Another transfer, in this process or another, has the same destination, or a store has it.
-    #[error("another transfer or store is using this")]
+    /// A transfer, a store or a contract's holder has this, in this process or another.
+    #[error("it is in use by another transfer or program")]
     Busy,
     /// A range starts beyond the file's end.
     #[error("offset {offset} is past the end of the file, which has {size} bytes")]
@@ -87,6 +87,12 @@ pub enum Error {
     /// A metafile is malformed.
     #[error(transparent)]
     Metafile(#[from] MetafileError),
+    /// A contract file is malformed, or a contract does not fit a format.
+    #[error(transparent)]
+    Contract(#[from] ContractError),
+    /// A contract file has no list of its sector roots, or has lost it.
+    #[error("the file lacks its list of sector roots, which must come from the host")]
+    RootsLost,
     /// Shards do not fit their erasure code.
     #[error(transparent)]
     Erasure(#[from] us_erasure::Error),

@@ -21,6 +21,7 @@
 //! No byte reaches the caller before it is proven against its sector's Merkle root. Every call
 //! blocks; the renter brings its own threads and needs no async runtime.
 
+mod contracts;
 mod download;
 mod engine;
 mod error;
@@ -37,6 +38,7 @@ pub mod store;
 mod stored;
 mod upkeep;
 
+pub use contracts::{ContractFile, RootsState, load_contract, save_contract};
 pub use download::Download;
 pub use error::{Error, Result};
 pub use event::Event;
@@ -48,7 +50,7 @@ pub use renter::Renter;
 pub use store::Store;
 pub use stored::Stored;
 pub use upkeep::{Audit, AuditOptions, GcOptions, GcPlan, Health, HostHealth, RepairOptions};
-pub use us_formats::{self as formats, HostKey, Metafile, SectorRoot};
+pub use us_formats::{self as formats, Contract, ContractFormat, HostKey, Metafile, SectorRoot};
 pub use us_hostproto::{
     self as hosts, Cancel, DirectoryHost, Host, HostError, HostErrorKind, MemoryHost,
 };

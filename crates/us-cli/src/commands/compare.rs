@@ -34,7 +34,9 @@ impl Compare {
         let found = compare(&metafile, local)?;
         let lists = [("different", found.different()), ("unverified", found.unverified())];
         if self.json {
-            let pairs = |ranges: &[Range<u64>]| -> Value { ranges.iter().map(|range| json!([range.start, range.end])).collect() };
+            let pairs = |ranges: &[Range<u64>]| -> Value {
+                ranges.iter().map(|range| json!([range.start, range.end])).collect()
+            };
             let mut facts = json!({ "same": found.is_same() });
             lists.iter().for_each(|(name, ranges)| facts[name] = pairs(ranges));
             context.console.print_json(&facts)?;
@@ -42,9 +44,15 @@ impl Compare {
             context.console.print("same")?;
         } else {
             for (name, ranges) in lists {
-                ranges.iter().try_for_each(|range| context.console.print(format_args!("{name}: bytes {range:?}")))?;
+                ranges.iter().try_for_each(|range| {
+                    context.console.print(format_args!("{name}: bytes {range:?}"))
+                })?;
             }
         }
-        if found.different().is_empty() { Ok(()) } else { Err(Failure::at(&self.file, "it differs from the stored file")) }
+        if found.different().is_empty() {
+            Ok(())
+        } else {
+            Err(Failure::at(&self.file, "it differs from the stored file"))
+        }
     }
 }

@@ -3,16 +3,18 @@
 use std::path::PathBuf;
 
 use serde_json::{Value, json};
-use us_renter::{Metafile, load_metafile};
+use us_renter::formats::sia::{Output, Revision};
+use us_renter::{Contract, ContractFile, Metafile, RootsState};
 
 use crate::console::size;
 use crate::context::Context;
 use crate::failure::Outcome;
+use crate::input::Input;
 
 /// Tell what a file is and what it holds, without asking any host
 #[derive(clap::Args)]
 pub struct Inspect {
-    /// A metafile
+    /// A metafile or a contract
     #[arg(value_name = "FILE")]
     path: PathBuf,
     /// Print JSON
@@ -25,7 +27,13 @@ pub struct Inspect {
 
 impl Inspect {
     pub fn run(self, context: &Context) -> Outcome {
-        let facts = self.metafile(&load_metafile(&self.path)?);
+        let facts = match Input::read(&self.path)? {
+            Input::Metafile(metafile) => self.metafile(&metafile),
+            Input::Contracts(contracts) => match &contracts[..] {
+                [contract] => self.contract(contract),
+                all => all.iter().map(|contract| self.contract(contract)).collect(),
+            },
+        };
         if self.json {
             return context.console.print_json(&facts);
         }
@@ -37,16 +45,18 @@ impl Inspect {
     fn metafile(&self, metafile: &Metafile) -> Value {
         let index = metafile.index();
         let rows = 0..index.hosts().len();
+        let slices =
+            |row| metafile.shard(row).map(<[_]>::len).or(metafile.shard_v1(row).map(<[_]>::len));
         let mut facts = json!({
             "kind": "metafile",
             "version": metafile.version(),
-            "dialect": null,
+            "dialect": if let [only] = metafile.dialects()[..] { Some(only.to_string()) } else { None },
             "filesize": index.filesize(),
             "mode": index.mode().bits(),
             "mod_time": index.mod_time().to_string(),
             "min_shards": index.min_shards(),
             "hosts": index.hosts().iter().map(ToString::to_string).collect::<Value>(),
-            "slices_per_shard": rows.map(|row| metafile.shard(row).map(<[_]>::len)).collect::<Value>(),
+            "slices_per_shard": rows.map(slices).collect::<Value>(),
             "damaged": metafile.stored_bytes() < index.filesize(),
         });
         if self.show_keys {
@@ -54,6 +64,49 @@ impl Inspect {
         }
         facts
     }
+
+    fn contract(&self, contract: &Contract) -> Value {
+        let (format, key) = (contract.format(), contract.renter_key());
+        let roots = format.has_roots().then(|| ContractFile::peek_roots(&self.path).ok().flatten());
+        let mut facts = json!({
+            "kind": "contract",
+            "version": format.version(),
+            "dialect": format.dialect(),
+            "id": contract.id().to_string(),
+            "host_key": contract.host_key().map(|key| key.to_string()),
+            "host_address": contract.host_address(),
+            "end_height": contract.end_height(),
+            "renter_public_key": hex::encode(key.public_key()),
+            "revision": contract.revision().map(|signed| revision(&signed.revision)),
+            "signatures_valid": format.has_revision().then(|| !contract.needs_host_revision()),
+            "revision_needed_from_host": contract.needs_host_revision(),
+            "root_list": roots.flatten().map(|state| match state {
+                RootsState::Lost => "lost",
+                RootsState::Unverified => "unverified",
+                _ => "whole",
+            }),
+        });
+        if self.show_keys {
+            facts["renter_seed"] = hex::encode(key.expose()).into();
+        }
+        facts
+    }
+}
+
+fn revision(revision: &Revision) -> Value {
+    let values = |outputs: &[Output]| {
+        outputs.iter().map(|output| output.value.to_string()).collect::<Value>()
+    };
+    json!({
+        "number": revision.number,
+        "file_size": revision.size,
+        "merkle_root": revision.root.to_string(),
+        "window_start": revision.window_start,
+        "window_end": revision.window_end,
+        "valid_values": values(&revision.valid_outputs),
+        "missed_values": values(&revision.missed_outputs),
+        "hash": hex::encode(revision.hash()),
+    })
 }
 
 /// Lays the same facts out for people: one to a row, under their names.

@@ -1,5 +1,7 @@
 //! One file for each command: its arguments, and the library calls that they lead to.
 
+mod compare;
+mod convert;
 mod download;
 mod hosts;
 mod inspect;
@@ -19,6 +21,8 @@ pub enum Command {
     Upload(upload::Upload),
     Download(download::Download),
     Inspect(inspect::Inspect),
+    Convert(convert::Convert),
+    Compare(compare::Compare),
     #[command(subcommand)]
     Hosts(hosts::Hosts),
 }
@@ -29,6 +33,8 @@ impl Command {
             Self::Upload(command) => command.run(context),
             Self::Download(command) => command.run(context),
             Self::Inspect(command) => command.run(context),
+            Self::Convert(command) => command.run(context),
+            Self::Compare(command) => command.run(context),
             Self::Hosts(command) => command.run(context),
         }
     }

@@ -63,6 +63,12 @@ impl Storing {
         }
         options
     }
+
+    /// Keeps a file's m-of-n, unless told otherwise or too few hosts are `listed` for it.
+    pub fn options_like(&self, m: usize, n: usize, listed: usize) -> UploadOptions {
+        let is_kept = self.m.is_none() && self.n.is_none() && n <= listed;
+        if is_kept { self.options().min_shards(m).total_shards(n) } else { self.options() }
+    }
 }
 
 impl Upload {

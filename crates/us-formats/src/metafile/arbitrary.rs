@@ -3,7 +3,13 @@
 use arbitrary::{Arbitrary, Error, Result, Unstructured};
 
 use crate::slice::SEGMENTS_PER_SECTOR;
-use crate::{Checksum, HostKey, Index, Metafile, ModTime, Mode, Slice, SliceV1};
+use crate::{Checksum, HostKey, Index, MasterKey, Metafile, ModTime, Mode, Slice, SliceV1};
+
+impl<'a> Arbitrary<'a> for MasterKey {
+    fn arbitrary(input: &mut Unstructured<'a>) -> Result<Self> {
+        input.arbitrary().map(Self::from_bytes)
+    }
+}
 
 impl<'a> Arbitrary<'a> for Mode {
     fn arbitrary(input: &mut Unstructured<'a>) -> Result<Self> {
@@ -13,7 +19,8 @@ impl<'a> Arbitrary<'a> for Mode {
 
 impl<'a> Arbitrary<'a> for ModTime {
     fn arbitrary(input: &mut Unstructured<'a>) -> Result<Self> {
-        let since_1970 = std::time::Duration::new(input.arbitrary::<u32>()?.into(), input.arbitrary()?);
+        let since_1970 =
+            std::time::Duration::new(input.arbitrary::<u32>()?.into(), input.arbitrary()?);
         Ok((std::time::UNIX_EPOCH + since_1970).into())
     }
 }
@@ -25,9 +32,11 @@ impl<'a> Arbitrary<'a> for Index {
             key[0] = row;
             Ok(HostKey::from_bytes(key))
         };
-        let hosts: Vec<HostKey> = (0..=input.arbitrary()?).map(|row| host(row, input)).collect::<Result<_>>()?;
+        let hosts: Vec<HostKey> =
+            (0..=input.arbitrary()?).map(|row| host(row, input)).collect::<Result<_>>()?;
         let min_shards = input.int_in_range(1..=hosts.len())?;
-        let mut index = Self::new(input.arbitrary()?, min_shards, hosts).map_err(|_| Error::IncorrectFormat)?;
+        let mut index =
+            Self::new(input.arbitrary()?, min_shards, hosts).map_err(|_| Error::IncorrectFormat)?;
         index.set_filesize(input.arbitrary::<u64>()? >> 1);
         index.set_mode(input.arbitrary()?);
         index.set_mod_time(input.arbitrary()?);
@@ -61,7 +70,9 @@ impl<'a> Arbitrary<'a> for Metafile {
             }
         }
         let metafile = if is_v1 {
-            let convert = |shard: &Vec<Slice>| shard.iter().map(|slice| as_v1(slice, input).map(Some)).collect();
+            let convert = |shard: &Vec<Slice>| {
+                shard.iter().map(|slice| as_v1(slice, input).map(Some)).collect()
+            };
             Self::new_v1(index, shards.iter().map(convert).collect::<Result<_>>()?)
         } else {
             Self::new(index, shards.into_iter().map(Some).collect())
@@ -72,10 +83,12 @@ impl<'a> Arbitrary<'a> for Metafile {
 
 fn slice_of(segments: u32, input: &mut Unstructured<'_>) -> Result<Slice> {
     let first = input.int_in_range(0..=SEGMENTS_PER_SECTOR - segments)?;
-    Slice::new(input.arbitrary()?, first, segments, input.arbitrary()?).map_err(|_| Error::IncorrectFormat)
+    Slice::new(input.arbitrary()?, first, segments, input.arbitrary()?)
+        .map_err(|_| Error::IncorrectFormat)
 }
 
 fn as_v1(slice: &Slice, input: &mut Unstructured<'_>) -> Result<SliceV1> {
     let checksum = Checksum::from_bytes(input.arbitrary()?);
-    SliceV1::new(slice.root(), slice.first_segment(), slice.segments(), checksum).map_err(|_| Error::IncorrectFormat)
+    SliceV1::new(slice.root(), slice.first_segment(), slice.segments(), checksum)
+        .map_err(|_| Error::IncorrectFormat)
 }

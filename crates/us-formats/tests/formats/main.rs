@@ -1,5 +1,6 @@
 //! The formats against Go's golden files, repacked archives and damaged input.
 
+mod contracts;
 mod damaged;
 mod golden;
 mod index;

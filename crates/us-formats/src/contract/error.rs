@@ -1,0 +1,63 @@
+//! What can be wrong with a contract file.
+
+use std::io;
+
+use crate::json::FieldError;
+use crate::text::DecodeError;
+
+/// Why a contract cannot be read or written. No message quotes a value, which may be a key.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "each variant's line explains its fields")]
+pub enum ContractError {
+    /// The caller's reader or writer failed.
+    #[error(transparent)]
+    Io(#[from] io::Error),
+    /// The input begins neither with `us-contract` nor as JSON.
+    #[error("not a contract: it begins neither with `us-contract` nor as JSON")]
+    NotAContract,
+    /// The file ends after `len` bytes, inside its header.
+    #[error("the contract is cut short: it has {len} bytes, and its header alone takes 108")]
+    Truncated { len: usize },
+    /// The version is not 1 to 4.
+    #[error("contract version {found} is not supported; versions 1 to 4 are")]
+    UnsupportedVersion { found: u8 },
+    /// The two halves of the renter's key do not belong together.
+    #[error("the renter's key is damaged: its public half does not follow from its seed")]
+    DamagedKey,
+    /// JSON has more than `limit` bytes.
+    #[error("the JSON is over the limit of {limit} bytes")]
+    TooLarge { limit: u64 },
+    /// JSON is not text.
+    #[error("the contract is unreadable: {0}")]
+    Text(#[from] DecodeError),
+    /// The text is not a JSON object or a list of them.
+    #[error("the contract is not valid JSON: {cause}")]
+    Json { cause: String },
+    /// JSON lacks a key, repeats it, or gives it a value of the wrong form.
+    #[error("the contract has no valid {field}: {cause}")]
+    Field { field: &'static str, cause: String },
+    /// JSON has a key that no contract has.
+    #[error(
+        "unknown key {name:?}; the keys of a contract are HostKey, ID, RenterKey, HostAddress and EndHeight"
+    )]
+    UnknownField { name: String },
+    /// One contract was asked for, and the list has `count` that are not renewals of each other.
+    #[error("the file holds {count} contracts, and one is needed")]
+    NotOne { count: usize },
+    /// The format needs the host's key, which was lost with a version 1 revision.
+    #[error("the host's key was lost with the revision")]
+    NoHostKey,
+    /// The revision takes `len` bytes, and the format has `room`.
+    #[error("the revision takes {len} bytes, and this version has room for {room}")]
+    RevisionTooLong { len: usize, room: usize },
+    /// The revision has another id, or other keys.
+    #[error("the revision is that of another contract")]
+    ForeignRevision,
+}
+
+impl From<FieldError> for ContractError {
+    fn from(FieldError { field, cause }: FieldError) -> Self {
+        Self::Field { field, cause }
+    }
+}

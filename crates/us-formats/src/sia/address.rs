@@ -1,0 +1,146 @@
+//! Addresses, and the conditions that they stand for.
+
+use std::fmt;
+use std::str::FromStr;
+
+use serde::{Deserialize, Serialize};
+
+use super::{Blob, encode, hash, serde_as_text_or};
+use crate::keys::parse_hex;
+
+/// A name of up to 16 ASCII characters.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Specifier([u8; 16]);
+
+impl Specifier {
+    /// The first 16 bytes of `name`, filled up with zeros.
+    pub const fn new(name: &str) -> Self {
+        let (mut bytes, mut at) = ([0; 16], 0);
+        while at < name.len() && at < 16 {
+            bytes[at] = name.as_bytes()[at];
+            at += 1;
+        }
+        Self(bytes)
+    }
+
+    /// The 16 bytes.
+    pub const fn as_bytes(&self) -> &[u8; 16] {
+        &self.0
+    }
+}
+
+impl fmt::Display for Specifier {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.split(|&byte| byte == 0).next().unwrap_or_default().escape_ascii().fmt(f)
+    }
+}
+
+impl FromStr for Specifier {
+    type Err = std::convert::Infallible;
+
+    fn from_str(name: &str) -> Result<Self, Self::Err> {
+        Ok(Self::new(name))
+    }
+}
+
+serde_as_text_or!(Specifier, [u8; 16], |name| name.0, |bytes| Some(Specifier(bytes)));
+
+/// A public key together with its algorithm.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[allow(missing_docs)]
+pub struct PublicKey {
+    pub algorithm: Specifier,
+    pub key: Blob,
+}
+
+impl PublicKey {
+    const ED25519: Specifier = Specifier::new("ed25519");
+
+    /// An Ed25519 key.
+    pub fn ed25519(key: [u8; 32]) -> Self {
+        Self { algorithm: Self::ED25519, key: Blob(key.to_vec()) }
+    }
+
+    /// The key, if it is an Ed25519 key.
+    pub fn as_ed25519(&self) -> Option<[u8; 32]> {
+        self.key.0.as_slice().try_into().ok().filter(|_| self.algorithm == Self::ED25519)
+    }
+}
+
+/// Who must sign to spend an output or to revise a contract.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[allow(missing_docs)]
+pub struct UnlockConditions {
+    pub timelock: u64,
+    #[serde(rename = "publickeys")]
+    pub keys: Vec<PublicKey>,
+    #[serde(rename = "signaturesrequired")]
+    pub signatures_required: u64,
+}
+
+impl UnlockConditions {
+    /// All of these Ed25519 keys: one for a wallet, or the renter's and the host's for a contract.
+    pub fn all_of(keys: &[[u8; 32]]) -> Self {
+        Self {
+            timelock: 0,
+            keys: keys.iter().copied().map(PublicKey::ed25519).collect(),
+            signatures_required: keys.len() as u64,
+        }
+    }
+
+    /// The address that they unlock.
+    pub fn address(&self) -> Address {
+        fn root(leaves: &[Vec<u8>]) -> [u8; 32] {
+            if let [leaf] = leaves {
+                return hash(&[&[0], leaf]);
+            }
+            let (left, right) = leaves.split_at(leaves.len().next_power_of_two() / 2);
+            hash(&[&[1], &root(left), &root(right)])
+        }
+        let mut leaves = vec![encode(&self.timelock)];
+        leaves.extend(self.keys.iter().map(encode));
+        leaves.push(encode(&self.signatures_required));
+        Address(root(&leaves))
+    }
+}
+
+/// Where money is sent. As text it has 76 hex digits, of which the last 12 are a checksum.
+#[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
+pub struct Address([u8; 32]);
+
+impl Address {
+    /// Wraps the bytes.
+    pub const fn from_bytes(bytes: [u8; 32]) -> Self {
+        Self(bytes)
+    }
+}
+
+impl fmt::Display for Address {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(&hex::encode([&self.0, &hash(&[&self.0])[..6]].concat()))
+    }
+}
+
+impl fmt::Debug for Address {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Address({self})")
+    }
+}
+
+/// Why a text is not an [`Address`].
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("expected an address of 76 hex digits with the right checksum")]
+#[non_exhaustive]
+pub struct ParseAddressError;
+
+impl FromStr for Address {
+    type Err = ParseAddressError;
+
+    fn from_str(text: &str) -> Result<Self, ParseAddressError> {
+        let bytes: [u8; 38] = parse_hex(text, "addr:").map_err(|_| ParseAddressError)?;
+        let address = bytes.as_chunks().0[0];
+        (hash(&[&address])[..6] == bytes[32..]).then_some(Self(address)).ok_or(ParseAddressError)
+    }
+}
+
+serde_as_text_or!(Address, [u8; 32], |address| address.0, |bytes| Some(Address(bytes)));

@@ -1,0 +1,23 @@
+//! The values of Sia's chain that contracts are made of, and their binary encoding.
+//!
+//! The layout of each struct here is fixed by Sia's consensus, which is why its fields are public.
+
+mod address;
+mod currency;
+mod encoding;
+mod revision;
+mod signing;
+
+use blake2::{Blake2b256, Digest};
+
+pub use address::{Address, ParseAddressError, PublicKey, Specifier, UnlockConditions};
+pub use currency::{Currency, ParseCurrencyError};
+pub(crate) use encoding::serde_as_text_or;
+pub use encoding::{Blob, DecodeError, decode, decode_from, encode};
+pub use revision::{CoveredFields, Output, Revision, SignedRevision, TransactionSignature};
+pub use signing::{SecretKey, Signature};
+
+/// BLAKE2b-256 of the parts, one after another.
+pub fn hash(parts: &[&[u8]]) -> [u8; 32] {
+    parts.iter().fold(Blake2b256::new(), Digest::chain_update).finalize().into()
+}

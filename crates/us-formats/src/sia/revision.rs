@@ -1,0 +1,127 @@
+//! The state of a contract of Sia's first transaction format, and the signatures on it.
+
+use serde::{Deserialize, Serialize};
+
+use super::{Address, Blob, Currency, Signature, UnlockConditions, encode, hash};
+use crate::{ContractId, HostKey, SectorRoot};
+
+/// An amount for an address.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[allow(missing_docs)]
+pub struct Output {
+    pub value: Currency,
+    #[serde(rename = "unlockhash")]
+    pub address: Address,
+}
+
+/// What a contract holds, and who is paid what when it ends.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Revision {
+    /// The contract.
+    #[serde(rename = "parentid")]
+    pub id: ContractId,
+    /// The renter's key, then the host's.
+    #[serde(rename = "unlockconditions")]
+    pub conditions: UnlockConditions,
+    /// Of two revisions, the higher number counts. `u64::MAX` marks a contract that was renewed.
+    #[serde(rename = "newrevisionnumber")]
+    pub number: u64,
+    /// The bytes stored.
+    #[serde(rename = "newfilesize")]
+    pub size: u64,
+    /// The root of the tree over all sector roots.
+    #[serde(rename = "newfilemerkleroot")]
+    pub root: SectorRoot,
+    /// The height at which the contract ends, and the host may begin to prove it.
+    #[serde(rename = "newwindowstart")]
+    pub window_start: u64,
+    /// The height by which the host must have proven it.
+    #[serde(rename = "newwindowend")]
+    pub window_end: u64,
+    /// Paid if the host does: to the renter, and to the host.
+    #[serde(rename = "newvalidproofoutputs")]
+    pub valid_outputs: Vec<Output>,
+    /// Paid otherwise: to the renter, to the host, and to nobody.
+    #[serde(rename = "newmissedproofoutputs")]
+    pub missed_outputs: Vec<Output>,
+    /// The address of `conditions`.
+    #[serde(rename = "newunlockhash")]
+    pub unlock_hash: Address,
+}
+
+impl Revision {
+    /// What both sides sign.
+    pub fn hash(&self) -> [u8; 32] {
+        hash(&[&encode(self)])
+    }
+
+    /// The second of its keys.
+    pub fn host_key(&self) -> Option<HostKey> {
+        self.conditions.keys.get(1)?.as_ed25519().map(HostKey::from_bytes)
+    }
+
+    /// What the renter has left to spend.
+    pub fn renter_funds(&self) -> Currency {
+        self.valid_outputs.first().map_or(Currency::ZERO, |output| output.value)
+    }
+}
+
+/// The parts of a transaction that a signature covers.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct CoveredFields {
+    /// Everything but other signatures.
+    pub whole_transaction: bool,
+    /// Positions in each of a transaction's ten lists.
+    pub lists: [Vec<u64>; 10],
+}
+
+/// A signature as a transaction holds it.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[allow(missing_docs)]
+pub struct TransactionSignature {
+    /// The id of the contract, or of the output that is spent.
+    pub parent: [u8; 32],
+    pub key_index: u64,
+    pub timelock: u64,
+    pub covered: CoveredFields,
+    pub signature: Blob,
+}
+
+/// A revision with the signatures that came with it, which need not be valid.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct SignedRevision {
+    /// What was signed.
+    pub revision: Revision,
+    /// The renter's, then the host's.
+    pub signatures: [Signature; 2],
+}
+
+impl SignedRevision {
+    /// Whether both signatures verify under the revision's own keys.
+    #[must_use]
+    pub fn is_valid(&self) -> bool {
+        self.verify() == [true; 2]
+    }
+
+    pub(crate) fn verify(&self) -> [bool; 2] {
+        let (hash, keys) = (self.revision.hash(), &self.revision.conditions.keys);
+        [0, 1].map(|side| {
+            let key = keys.get(side).and_then(|key| key.as_ed25519());
+            key.is_some_and(|key| self.signatures[side].verify(&key, &hash))
+        })
+    }
+
+    /// The signatures as a transaction that holds only this revision has them.
+    pub fn transaction_signatures(&self) -> [TransactionSignature; 2] {
+        const REVISIONS: usize = 3;
+        let mut covered = CoveredFields::default();
+        covered.lists[REVISIONS].push(0);
+        [0, 1].map(|side| TransactionSignature {
+            parent: self.revision.id.to_bytes(),
+            key_index: side as u64,
+            timelock: 0,
+            covered: covered.clone(),
+            signature: self.signatures[side].into(),
+        })
+    }
+}

@@ -1,0 +1,32 @@
+//! Contracts of every version.
+
+use us_formats::ContractFormat::{Json, V1Counted, V1Json, V1Paired, V2, V3, V4};
+use us_formats::{Contract, ContractError, ContractFormat};
+
+pub fn contract(bytes: &[u8]) {
+    for contract in Contract::read_all(bytes).unwrap_or_default() {
+        assert_survives(&contract, contract.format());
+    }
+}
+
+pub fn contract_round_trip(bytes: &[u8]) {
+    crate::with(bytes, |contract: Contract| {
+        for format in [V1Json, V1Counted, V1Paired, V2, V3, V4, Json] {
+            assert_survives(&contract, format);
+        }
+    });
+}
+
+fn assert_survives(contract: &Contract, format: ContractFormat) {
+    let mut bytes = Vec::new();
+    match contract.write(format, &mut bytes) {
+        Err(ContractError::RevisionTooLong { .. }) => return assert_eq!(format, contract.format()),
+        written => written.unwrap(),
+    }
+    let again = Contract::read(&bytes[..]).unwrap();
+    assert_eq!((again.id(), again.renter_key()), (contract.id(), contract.renter_key()));
+    assert_eq!(again.revision(), contract.revision().filter(|_| format.has_revision()));
+    if format.version() != Some(1) || contract.revision().is_some() {
+        assert_eq!((again.host_key(), again.format()), (contract.host_key(), format));
+    }
+}

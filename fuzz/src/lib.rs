@@ -1,0 +1,59 @@
+//! What each fuzz target checks. The files in `fuzz_targets` only name one of these functions, so
+//! that stable Rust can replay the corpora.
+
+#![allow(missing_docs, reason = "each target is described in README.md")]
+
+mod contracts;
+mod kernels;
+mod metafiles;
+
+pub use contracts::*;
+pub use kernels::*;
+pub use metafiles::*;
+
+/// Makes a fuzz target of a function. Outside cargo-fuzz, it is a program that runs the files
+/// named as its arguments.
+#[macro_export]
+macro_rules! target {
+    ($check:ident) => {
+        #[cfg(fuzzing)]
+        libfuzzer_sys::fuzz_target!(|bytes: &[u8]| $crate::$check(bytes));
+
+        #[cfg(not(fuzzing))]
+        fn main() -> std::io::Result<()> {
+            std::env::args_os()
+                .skip(1)
+                .try_for_each(|path| Ok($crate::$check(&std::fs::read(path)?)))
+        }
+    };
+}
+
+/// Runs `check` on the value that `bytes` stand for, if any.
+fn with<'a, T: arbitrary::Arbitrary<'a>>(bytes: &'a [u8], check: impl FnOnce(T)) {
+    if let Ok(value) = T::arbitrary_take_rest(arbitrary::Unstructured::new(bytes)) {
+        check(value);
+    }
+}
+
+#[cfg(test)]
+mod replay {
+    use std::fs;
+    use std::path::Path;
+
+    macro_rules! corpora {
+        ($($target:ident)*) => {$(
+            #[test]
+            fn $target() {
+                let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("corpus").join(stringify!($target));
+                let inputs = fs::read_dir(folder).unwrap().map(|entry| fs::read(entry.unwrap().path()).unwrap());
+                assert!(inputs.map(|bytes| crate::$target(&bytes)).count() > 0);
+            }
+        )*};
+    }
+
+    corpora! {
+        contract contract_round_trip
+        metafile metafile_tar metafile_round_trip
+        range_proof diff_proof erasure
+    }
+}
