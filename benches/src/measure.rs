@@ -79,6 +79,26 @@ pub fn cpu_time(work: impl FnOnce()) -> Duration {
     now() - start
 }
 
+/// Seconds on the clock.
+pub fn wall_time(work: impl FnOnce()) -> f64 {
+    let start = std::time::Instant::now();
+    work();
+    start.elapsed().as_secs_f64()
+}
+
+/// By how many MiB `work` raises the resident memory at its peak. Needs Linux.
+pub fn peak_memory(work: impl FnOnce()) -> f64 {
+    let read = |name: &str| -> f64 {
+        let status = std::fs::read_to_string("/proc/self/status").expect("this is Linux");
+        let line = status.lines().find_map(|line| line.strip_prefix(name)).expect("it has the field");
+        line.trim_end_matches("kB").trim().parse::<f64>().expect("it is a number") / 1024.0
+    };
+    std::fs::write("/proc/self/clear_refs", "5").expect("the peak can be reset");
+    let before = read("RssAnon:") + read("RssFile:");
+    work();
+    read("VmHWM:") - before
+}
+
 /// Runs `work` where a peer that uses rayon finds a single thread.
 pub fn on_one_core<T: Send>(work: impl FnOnce() -> T + Send) -> T {
     let pool = rayon::ThreadPoolBuilder::new().num_threads(1).build();

@@ -51,7 +51,7 @@ impl Context {
     }
 
     pub fn renter(&self) -> Outcome<Renter> {
-        let mut options = RenterOptions::new();
+        let mut options = RenterOptions::new().ledger(self.home()?.join("ledger"));
         if let Some(bytes) = self.globals.memory {
             options = options.memory_budget(bytes.try_into().unwrap_or(usize::MAX));
         }

@@ -53,8 +53,13 @@ pub fn advice(error: &Error) -> Option<String> {
             "Bring some of these hosts back, or check `us hosts list`, and run the command again."
         }
         Error::NotStored { .. } => {
-            "Bring these hosts back or remove them, and run the command again."
+            "Bring these hosts back, or add a spare with `us hosts add` and pass the same -n. The same command then resumes."
         }
+        Error::NoSpare { .. } => "Add a host with `us hosts add`, and run the command again.",
+        Error::NotDeleted { .. } => "Run the command again when these hosts are back.",
+        Error::NoMetafiles => "If all of its files are meant to go, pass --allow-empty.",
+        Error::ReadOnly => "`us convert` stores it anew, as version 2.",
+        Error::Busy => "Wait for that to end, and run the command again.",
         Error::Damaged { stored, .. } | Error::Incomplete { stored, .. } => {
             return Some(format!("Pass --length {stored} to get what is left."));
         }

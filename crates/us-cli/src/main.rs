@@ -4,6 +4,7 @@ mod commands;
 mod console;
 mod context;
 mod failure;
+mod gateway;
 mod hosts_file;
 mod input;
 

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use us_renter::{Contract, ContractFormat, save_contract};
 
-use super::conclude;
+use super::Reporting;
 use super::upload::Storing;
 use crate::context::Context;
 use crate::failure::{Failure, Outcome};
@@ -32,6 +32,8 @@ pub struct Convert {
     to: Option<Version>,
     #[command(flatten)]
     storing: Storing,
+    #[command(flatten)]
+    reporting: Reporting,
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]
@@ -78,7 +80,7 @@ impl Convert {
                     index.hosts().len(),
                     renter.hosts().len(),
                 );
-                conclude(
+                self.reporting.conclude(
                     context,
                     "Converted",
                     &self.target,

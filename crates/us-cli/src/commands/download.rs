@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 
 use us_renter::{DownloadOptions, Event, load_metafile};
 
-use super::{conclude, destination, is_standard_stream, name_of};
+use super::{Reporting, destination, is_standard_stream, name_of};
 use crate::context::{Context, parse_size};
 use crate::failure::{Failure, Outcome};
 
@@ -34,6 +34,8 @@ pub struct Download {
     /// Replace DEST if it exists
     #[arg(short, long)]
     force: bool,
+    #[command(flatten)]
+    reporting: Reporting,
 }
 
 impl Download {
@@ -59,7 +61,7 @@ impl Download {
             options = options.length(length);
         }
         let report = context.renter()?.download_path(&self.source, &target, &options)?;
-        conclude(context, "Downloaded", &target, &report)
+        self.reporting.conclude(context, "Downloaded", &target, &report)
     }
 
     fn stream(&self, context: &Context, sink: impl Write) -> Outcome {

@@ -1,10 +1,15 @@
 //! One file for each command: its arguments, and the library calls that they lead to.
 
+mod audit;
 mod compare;
 mod convert;
 mod download;
+mod gc;
 mod hosts;
 mod inspect;
+mod repair;
+mod serve;
+mod store;
 mod upload;
 
 use std::ffi::OsString;
@@ -23,6 +28,12 @@ pub enum Command {
     Inspect(inspect::Inspect),
     Convert(convert::Convert),
     Compare(compare::Compare),
+    Audit(audit::Audit),
+    Repair(repair::Repair),
+    Gc(gc::Gc),
+    Abandon(gc::Abandon),
+    Store(store::Store),
+    Serve(serve::Serve),
     #[command(subcommand)]
     Hosts(hosts::Hosts),
 }
@@ -35,6 +46,12 @@ impl Command {
             Self::Inspect(command) => command.run(context),
             Self::Convert(command) => command.run(context),
             Self::Compare(command) => command.run(context),
+            Self::Audit(command) => command.run(context),
+            Self::Repair(command) => command.run(context),
+            Self::Gc(command) => command.run(context),
+            Self::Abandon(command) => command.run(context),
+            Self::Store(command) => command.run(context),
+            Self::Serve(command) => command.run(context),
             Self::Hosts(command) => command.run(context),
         }
     }
@@ -64,14 +81,35 @@ fn destination(source: &Path, given: Option<PathBuf>, name: Option<OsString>) ->
     }
 }
 
-/// Sums up a transfer, and fails if any file of it did.
-fn conclude(context: &Context, verb: &str, target: &Path, report: &Report) -> Outcome {
-    context.console.finish();
-    let (files, bytes) = (count(report.files(), "file"), size(report.bytes()));
-    context.console.say(format_args!("{verb} {files} of {bytes}: {target:?}"));
-    let Some(first) = report.failures().first() else { return Ok(()) };
-    let failed = count(report.failures().len() as u64, "file");
-    Err(Failure::Message(
-        format!("{failed} failed. {}", advice(first).unwrap_or_default()).trim_end().into(),
-    ))
+/// How a command that moves files sums up.
+#[derive(clap::Args)]
+struct Reporting {
+    /// Print the result as JSON
+    #[arg(long)]
+    json: bool,
+}
+
+impl Reporting {
+    /// Fails if any file did.
+    fn conclude(&self, context: &Context, verb: &str, target: &Path, report: &Report) -> Outcome {
+        context.console.finish();
+        if self.json {
+            let failures: Vec<String> = report.failures().iter().map(ToString::to_string).collect();
+            let (path, files, bytes) = (target.to_string_lossy(), report.files(), report.bytes());
+            context.console.print_json(&serde_json::json!({ "path": path, "files": files, "bytes": bytes, "failures": failures }))?;
+        } else if report.files() > 0 {
+            context.console.say(format_args!(
+                "{verb} {} of {}: {target:?}",
+                count(report.files(), "file"),
+                size(report.bytes())
+            ));
+        } else {
+            context.console.say(format_args!("{verb} no file: {target:?}"));
+        }
+        let Some(first) = report.failures().first() else { return Ok(()) };
+        let failed = count(report.failures().len() as u64, "file");
+        Err(Failure::Message(
+            format!("{failed} failed. {}", advice(first).unwrap_or_default()).trim_end().into(),
+        ))
+    }
 }

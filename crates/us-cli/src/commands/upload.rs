@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use us_renter::{Format, Padding, UploadOptions};
 
-use super::{conclude, destination, is_standard_stream, name_of};
+use super::{Reporting, destination, is_standard_stream, name_of};
 use crate::context::Context;
 use crate::failure::{Failure, Outcome};
 
@@ -27,34 +27,31 @@ pub struct Upload {
     target: Option<PathBuf>,
     #[command(flatten)]
     storing: Storing,
+    #[command(flatten)]
+    reporting: Reporting,
 }
 
 /// How files are laid out on hosts.
 #[derive(clap::Args)]
-pub struct Storing {
+pub struct Layout {
     /// The hosts needed to read it back [default: half of N, rounded up]
     #[arg(short, long = "min-shards", value_name = "M", value_parser = clap::value_parser!(u16).range(1..=256))]
     m: Option<u16>,
-    /// The hosts that get a shard [default: all]
+    /// The hosts that get a shard. Any others are spares [default: all]
     #[arg(short, long = "total-shards", value_name = "N", value_parser = clap::value_parser!(u16).range(1..=256))]
     n: Option<u16>,
-    /// The version of the metafile
-    #[arg(long, value_name = "VERSION", default_value_t = 2, value_parser = clap::value_parser!(u8).range(1..=2))]
-    format: u8,
     /// Fill sectors up with random bytes, to hide from hosts how full they are
     #[arg(long)]
     random_padding: bool,
-    /// Replace DEST if it exists
-    #[arg(short, long)]
-    pub force: bool,
 }
 
-impl Storing {
+impl Layout {
     pub fn options(&self) -> UploadOptions {
-        let padding = if self.random_padding { Padding::Random } else { Padding::Zeros };
-        let format = if self.format == 1 { Format::Version1 } else { Format::Version2 };
-        let mut options =
-            UploadOptions::new().format(format).padding(padding).overwrite(self.force);
+        let mut options = UploadOptions::new().padding(if self.random_padding {
+            Padding::Random
+        } else {
+            Padding::Zeros
+        });
         if let Some(m) = self.m {
             options = options.min_shards(m.into());
         }
@@ -63,10 +60,30 @@ impl Storing {
         }
         options
     }
+}
+
+/// How a new metafile is made.
+#[derive(clap::Args)]
+pub struct Storing {
+    #[command(flatten)]
+    layout: Layout,
+    /// The version of the metafile
+    #[arg(long, value_name = "VERSION", default_value_t = 2, value_parser = clap::value_parser!(u8).range(1..=2))]
+    format: u8,
+    /// Replace DEST if it exists
+    #[arg(short, long)]
+    pub force: bool,
+}
+
+impl Storing {
+    pub fn options(&self) -> UploadOptions {
+        let format = if self.format == 1 { Format::Version1 } else { Format::Version2 };
+        self.layout.options().format(format).overwrite(self.force)
+    }
 
     /// Keeps a file's m-of-n, unless told otherwise or too few hosts are `listed` for it.
     pub fn options_like(&self, m: usize, n: usize, listed: usize) -> UploadOptions {
-        let is_kept = self.m.is_none() && self.n.is_none() && n <= listed;
+        let is_kept = self.layout.m.is_none() && self.layout.n.is_none() && n <= listed;
         if is_kept { self.options().min_shards(m).total_shards(n) } else { self.options() }
     }
 }
@@ -88,6 +105,6 @@ impl Upload {
         } else {
             renter.upload_path(&self.source, &target, &options)?
         };
-        conclude(context, "Stored", &target, &report)
+        self.reporting.conclude(context, "Stored", &target, &report)
     }
 }

@@ -4,7 +4,8 @@ use std::io::Read;
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 
-use us_renter::hosts::{Fault, FaultyHost};
+use us_renter::hosts::{Deadline, Fault, FaultyHost};
+use us_renter::{AuditOptions, Host, Metafile, Report, SectorRoot, load_metafile};
 use us_renter::{Event, HostKey, MemoryHost, Renter, RenterOptions, Result, Stored, UploadOptions};
 
 pub const SECTOR: usize = 4 << 20;
@@ -90,4 +91,61 @@ impl Read for Pipe<'_> {
 
 pub fn testdata(path: &str) -> PathBuf {
     PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("../../testdata").join(path)
+}
+
+/// Hosts, a ledger and a folder to work in.
+pub struct Site {
+    pub network: Network,
+    scratch: tempfile::TempDir,
+}
+
+impl Site {
+    pub fn new(hosts: u8) -> Self {
+        Self { network: Network::new(hosts), scratch: tempfile::tempdir().unwrap() }
+    }
+
+    pub fn renter(&self) -> Renter {
+        self.network.renter_with(&RenterOptions::new().ledger(self.path("ledger")))
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.scratch.path().join(name)
+    }
+
+    pub fn write(&self, name: &str, content: impl AsRef<[u8]>) {
+        std::fs::create_dir_all(self.path(name).parent().unwrap()).unwrap();
+        std::fs::write(self.path(name), content).unwrap();
+    }
+
+    pub fn upload(&self, source: &str, target: &str, options: &UploadOptions) -> Result<Report> {
+        self.renter().upload_path(self.path(source), self.path(target), options)
+    }
+
+    pub fn metafile(&self, name: &str) -> Metafile {
+        load_metafile(self.path(name)).unwrap()
+    }
+
+    pub fn fetch(&self, name: &str) -> Vec<u8> {
+        fetch(&self.renter(), self.metafile(name)).unwrap()
+    }
+
+    pub fn is_healthy(&self, name: &str) -> bool {
+        self.renter()
+            .audit_path(self.path(name), &AuditOptions::new().full(true))
+            .unwrap()
+            .is_healthy()
+    }
+
+    pub fn sectors(&self, host: usize) -> Vec<SectorRoot> {
+        self.network.hosts[host].list(&soon()).unwrap()
+    }
+
+    /// Makes a host lose all that it has.
+    pub fn wipe(&self, host: usize) {
+        self.network.hosts[host].delete(&self.sectors(host), &soon()).unwrap();
+    }
+}
+
+pub fn soon() -> Deadline {
+    Deadline::after(std::time::Duration::from_secs(60))
 }

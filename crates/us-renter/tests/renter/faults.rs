@@ -4,8 +4,11 @@ use std::io::Read;
 use std::thread;
 use std::time::Duration;
 
-use us_renter::hosts::Fault;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use us_renter::hosts::{Deadline, Fault, Proof, Sector, SegmentRange};
 use us_renter::{Cancel, DownloadOptions, Error, Host, HostErrorKind, RenterOptions};
+use us_renter::{HostError, HostKey, MemoryHost, SectorRoot};
 
 use crate::common::{Network, bytes, code, fetch, key, naming};
 
@@ -106,4 +109,90 @@ fn a_host_listed_twice_is_refused() {
     let host = Network::new(1).hosts.remove(0);
     let twice = us_renter::Renter::new([host.clone(), host.clone()]);
     assert!(matches!(twice, Err(Error::DuplicateHost(key)) if key == host.key()));
+}
+
+#[test]
+fn hosts_that_lag_are_passed_over_and_then_left_alone() {
+    let (network, data) = (Network::new(6), bytes(5, 12_000_000));
+    let metafile = network.renter().upload(&data[..], &code(2, 6)).unwrap();
+    network.fail([0], Fault::Silent);
+    network.fail([1], Fault::Trickling { bytes_per_second: 1 });
+    let renter = network.renter_with(&RenterOptions::new().timeout(Duration::MAX));
+    assert!(fetch(&renter, &metafile).unwrap() == data);
+    let asked = || [0, 1].map(|host| network.hosts[host].traffic().reads());
+    let before = asked();
+    renter.download(&metafile).unwrap().read_exact(&mut [0; 100]).unwrap();
+    assert_eq!(asked(), before);
+}
+
+#[test]
+fn a_link_that_slows_all_hosts_alike_does_not_multiply_the_traffic() {
+    let (network, data) = (Network::new(9), bytes(6, 6_000_000));
+    let metafile = network.renter().upload(&data[..], &code(3, 9)).unwrap();
+    network.fail(0..9, Fault::Slow(Duration::from_millis(400)));
+    assert!(fetch(&network.renter(), &metafile).unwrap() == data);
+    assert!(network.bytes_read() < 9_000_000, "{}", network.bytes_read());
+}
+
+#[test]
+fn a_dropped_connection_is_dialled_again() {
+    struct Flaky(MemoryHost, AtomicUsize);
+
+    impl Flaky {
+        fn dial(&self) -> Result<&MemoryHost, HostError> {
+            let dropped = HostError::new(self.key(), HostErrorKind::Unreachable("reset".into()));
+            if self.1.fetch_add(1, Ordering::SeqCst).is_multiple_of(2) {
+                Err(dropped)
+            } else {
+                Ok(&self.0)
+            }
+        }
+    }
+
+    impl Host for Flaky {
+        fn key(&self) -> HostKey {
+            self.0.key()
+        }
+        fn put(&self, sector: &Sector, deadline: &Deadline) -> Result<(), HostError> {
+            self.dial()?.put(sector, deadline)
+        }
+        fn commit(&self, roots: &[SectorRoot], deadline: &Deadline) -> Result<(), HostError> {
+            self.0.commit(roots, deadline)
+        }
+        fn read(
+            &self,
+            root: SectorRoot,
+            range: SegmentRange,
+            data: &mut [u8],
+            deadline: &Deadline,
+        ) -> Result<Proof, HostError> {
+            self.dial()?.read(root, range, data, deadline)
+        }
+        fn list(&self, deadline: &Deadline) -> Result<Vec<SectorRoot>, HostError> {
+            self.0.list(deadline)
+        }
+        fn delete(&self, roots: &[SectorRoot], deadline: &Deadline) -> Result<(), HostError> {
+            self.0.delete(roots, deadline)
+        }
+    }
+
+    let renter =
+        us_renter::Renter::new([Flaky(MemoryHost::new(key(0)), AtomicUsize::new(0))]).unwrap();
+    assert_eq!(fetch(&renter, renter.upload(&b"data"[..], &code(1, 1)).unwrap()).unwrap(), b"data");
+}
+
+#[test]
+fn sixty_four_transfers_share_a_small_budget_and_all_finish() {
+    let renter = Network::new(3).renter_with(&RenterOptions::new().memory_budget(24 << 20));
+    thread::scope(|scope| {
+        for seed in 0..64 {
+            let renter = &renter;
+            scope.spawn(move || {
+                let data = bytes(seed, 300_000);
+                let first = renter.upload(&data[..], &code(2, 3)).unwrap();
+                let copy = renter.upload(renter.download(first).unwrap(), &code(2, 3)).unwrap();
+                assert!(fetch(renter, copy).unwrap() == data);
+            });
+        }
+    });
 }

@@ -7,7 +7,7 @@ use std::time::{Duration, UNIX_EPOCH};
 
 use us_renter::{DownloadOptions, Error};
 
-use crate::common::{Network, SECTOR, bytes, code};
+use crate::common::{Network, SECTOR, Site, bytes, code};
 
 /// Every file's content, and `None` for every folder.
 pub fn tree(root: &Path) -> BTreeMap<PathBuf, Option<Vec<u8>>> {
@@ -85,4 +85,55 @@ fn permission_bits_and_time_come_back_and_the_metafile_is_private() {
     assert_eq!(fs::metadata(&metafile).unwrap().mode() & 0o7777, 0o600);
     assert_eq!(fs::metadata(&copy).unwrap().mode() & 0o7777, 0o751);
     assert_eq!(fs::metadata(&copy).unwrap().modified().unwrap(), time);
+}
+
+#[test]
+fn ten_thousand_small_files_take_one_sector_on_each_host() {
+    let site = Site::new(30);
+    (0..10_000).for_each(|number| site.write(&format!("in/{number}"), bytes(number, 1024)));
+    assert_eq!(site.upload("in", "out", &code(10, 30)).unwrap().files(), 10_000);
+    assert_eq!(site.network.puts(), [1; 30]);
+    assert_eq!(site.fetch("out/777.usa"), bytes(777, 1024));
+    assert!(site.network.bytes_read() < 4096);
+
+    assert_eq!(
+        site.renter()
+            .download_path(site.path("out"), site.path("back"), &DownloadOptions::new())
+            .unwrap()
+            .files(),
+        10_000
+    );
+    let reads: u64 = site.network.hosts.iter().map(|host| host.traffic().reads()).sum();
+    assert!(site.network.bytes_read() < 2 * 10_000 * 1280 && reads < 1000, "{reads}");
+    assert!(tree(&site.path("in")) == tree(&site.path("back")));
+}
+
+#[cfg(unix)]
+#[test]
+fn one_bad_input_fails_alone_and_links_and_special_files_are_skipped() {
+    let (site, too_long) = (Site::new(1), format!("in/{}", "n".repeat(255)));
+    ["in/good", &too_long, "in/x", "in/x.usa/inner"]
+        .iter()
+        .for_each(|name| site.write(name, "data"));
+    std::os::unix::fs::symlink("good", site.path("in/link")).unwrap();
+    let _socket = std::os::unix::net::UnixListener::bind(site.path("in/socket")).unwrap();
+    let (sender, skipped) = std::sync::mpsc::channel();
+    let renter = site.renter().with_progress(move |event| {
+        if let us_renter::Event::Skipped(path) = event {
+            sender.send(path.to_owned()).unwrap();
+        }
+    });
+    let report = renter.upload_path(site.path("in"), site.path("out"), &code(1, 1)).unwrap();
+    assert_eq!((report.files(), report.failures().len()), (2, 2));
+    assert!(skipped.try_iter().eq([site.path("in/link"), site.path("in/socket")]));
+    assert_eq!(site.fetch("out/good.usa"), b"data");
+}
+
+#[test]
+fn if_the_last_flush_fails_no_metafile_claims_its_bytes() {
+    let site = Site::new(2);
+    ["in/a", "in/b"].iter().for_each(|name| site.write(name, "data"));
+    site.network.hosts[1].fail_after(1, us_renter::hosts::Fault::Refusing);
+    assert!(matches!(site.upload("in", "out", &code(1, 2)), Err(Error::NotStored { .. })));
+    assert!(!site.path("out/a.usa").exists() && !site.path("out/b.usa").exists());
 }

@@ -3,6 +3,11 @@
 mod common;
 mod faults;
 mod folders;
+mod gc;
 mod golden;
+mod repair;
+mod resume;
 mod round_trip;
+mod soak;
+mod store;
 mod version_1;

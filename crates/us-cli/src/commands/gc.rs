@@ -1,0 +1,108 @@
+//! `us gc` and `us abandon`
+
+use std::path::PathBuf;
+
+use serde_json::{Value, json};
+use us_renter::{GcOptions, GcPlan};
+
+use crate::console::count;
+use crate::context::Context;
+use crate::failure::{Failure, Outcome};
+
+/// List, or delete, the sectors that were stored for a folder and that no metafile in it names any more
+#[derive(clap::Args)]
+#[command(after_help = "\
+A metafile that was moved out of FOLDER counts as removed. Read the list before you pass --delete.
+
+Examples:
+  us gc backups
+  us gc backups --delete")]
+pub struct Gc {
+    /// A folder of metafiles
+    folder: PathBuf,
+    /// Delete them
+    #[arg(long)]
+    delete: bool,
+    /// Go on although FOLDER holds no metafile
+    #[arg(long)]
+    allow_empty: bool,
+    /// Take the sectors that the ledger does not know too. This destroys what other programs stored on these hosts
+    #[arg(long)]
+    include_unknown: bool,
+    /// Print JSON
+    #[arg(long)]
+    json: bool,
+}
+
+impl Gc {
+    pub fn run(self, context: &Context) -> Outcome {
+        let (renter, console) = (context.renter()?, &context.console);
+        let options =
+            GcOptions::new().allow_empty(self.allow_empty).include_unknown(self.include_unknown);
+        let plan = renter.plan_gc(&self.folder, &options)?;
+        if !self.json {
+            plan.sectors()
+                .try_for_each(|(host, root)| console.print(format_args!("{host} {root}")))?;
+            plan.files()
+                .iter()
+                .for_each(|file| console.say(format_args!("Removed or changed: {file:?}")));
+        }
+        if plan.unknown() > 0 {
+            console.say(format_args!(
+                "warning: the ledger does not know {} of these. Deleting them destroys any file outside {:?} that needs them.",
+                plan.unknown(), self.folder
+            ));
+        }
+        let deleted = self.delete.then(|| renter.collect_garbage(&plan)).transpose()?;
+        match (deleted, plan.sectors().count() as u64) {
+            _ if self.json => console.print_json(&describe(&plan, deleted))?,
+            (_, 0) => console.say("There is no garbage."),
+            (Some(deleted), _) => {
+                console.say(format_args!("Deleted {}.", count(deleted, "sector")))
+            }
+            (None, found) => console.say(format_args!(
+                "Found {}. Pass --delete to delete them.",
+                count(found, "sector")
+            )),
+        }
+        plan.failures().iter().for_each(|failure| console.say(format_args!("warning: {failure}")));
+        match plan.failures().len() as u64 {
+            0 => Ok(()),
+            hosts => Err(Failure::Message(format!(
+                "{} gave no list, and kept all that is there",
+                count(hosts, "host")
+            ))),
+        }
+    }
+}
+
+fn describe(plan: &GcPlan, deleted: Option<u64>) -> Value {
+    json!({
+        "sectors": plan.sectors().map(|(host, root)| json!({ "host_key": host.to_string(), "root": root.to_string() })).collect::<Value>(),
+        "unknown": plan.unknown(),
+        "files": plan.files().iter().map(|file| file.to_string_lossy()).collect::<Value>(),
+        "deleted": deleted,
+        "failures": plan.failures().iter().map(ToString::to_string).collect::<Value>(),
+    })
+}
+
+/// Give up an unfinished upload or download, and free what it has stored
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  us abandon film.mkv.usa")]
+pub struct Abandon {
+    /// The DEST of that transfer
+    #[arg(value_name = "DEST")]
+    target: PathBuf,
+}
+
+impl Abandon {
+    pub fn run(self, context: &Context) -> Outcome {
+        let freed = context.renter()?.abandon(&self.target)?;
+        context.console.say(format_args!(
+            "Abandoned {:?}, which freed {}.",
+            self.target,
+            count(freed, "sector")
+        ));
+        Ok(())
+    }
+}

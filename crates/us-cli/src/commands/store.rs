@@ -1,0 +1,152 @@
+//! `us store`
+
+use std::io::{self, Seek, SeekFrom};
+use std::path::{Path, PathBuf};
+
+use serde_json::{Value, json};
+use us_renter::Error;
+use us_renter::formats::{ModTime, Mode};
+use us_renter::store::{File, Metadata};
+
+use super::upload::Layout;
+use crate::console::size;
+use crate::context::{Context, parse_size};
+use crate::failure::{Failure, Outcome};
+
+/// Change files in place, in a folder of metafiles
+#[derive(clap::Args)]
+#[command(after_help = "\
+Paths are those of the files, without .usa.
+
+Examples:
+  echo hello | us store backups write notes.txt
+  echo again | us store backups write notes.txt --append
+  us store backups ls")]
+pub struct Store {
+    /// A folder of metafiles
+    folder: PathBuf,
+    #[command(subcommand)]
+    action: Action,
+    #[command(flatten)]
+    layout: Layout,
+}
+
+#[derive(clap::Subcommand)]
+enum Action {
+    /// List a folder, or describe a file
+    Ls {
+        path: Option<PathBuf>,
+        /// Print JSON
+        #[arg(long)]
+        json: bool,
+    },
+    /// Write standard input into a file, which is made if it is missing. What lies around it is kept
+    Write {
+        path: PathBuf,
+        /// Where to begin
+        #[arg(long, value_name = "N", value_parser = parse_size, default_value = "0")]
+        offset: u64,
+        /// Begin at the end
+        #[arg(long, conflicts_with = "offset")]
+        append: bool,
+    },
+    /// Cut a file off, or fill it up with zeros
+    Truncate {
+        path: PathBuf,
+        #[arg(value_parser = parse_size)]
+        size: u64,
+    },
+    /// Make a folder, and those above it
+    Mkdir { path: PathBuf },
+    /// Rename a file or a folder
+    Mv {
+        from: PathBuf,
+        to: PathBuf,
+        /// Replace a file of that name
+        #[arg(short, long)]
+        force: bool,
+    },
+    /// Remove a file or an empty folder. `us gc` frees its sectors
+    Rm { path: PathBuf },
+    /// Set a file's permission bits, in octal
+    Chmod {
+        #[arg(value_parser = parse_mode)]
+        mode: Mode,
+        path: PathBuf,
+    },
+    /// Set a file's time, such as 2026-12-20T08:00:00Z [default: now]
+    Touch { path: PathBuf, time: Option<ModTime> },
+}
+
+fn parse_mode(text: &str) -> Result<Mode, &'static str> {
+    let bits = u32::from_str_radix(text.trim(), 8).ok().filter(|bits| *bits <= 0o777);
+    bits.map(Mode::from_permissions).ok_or("expected octal permission bits such as 644")
+}
+
+impl Store {
+    pub fn run(self, context: &Context) -> Outcome {
+        if !self.folder.is_dir()
+            && !matches!(self.action, Action::Write { .. } | Action::Mkdir { .. })
+        {
+            return Err(Failure::at(&self.folder, "no such folder"));
+        }
+        let store =
+            us_renter::Store::open(&context.renter()?, &self.folder, &self.layout.options())?;
+        match self.action {
+            Action::Ls { path, json } => {
+                return list(context, &store, &path.unwrap_or_default(), json);
+            }
+            Action::Write { path, offset, append } => {
+                let file = if store.stat(&path).is_ok() {
+                    store.open_file(&path)
+                } else {
+                    store.create_file(&path)
+                };
+                write(file?, if append { SeekFrom::End(0) } else { SeekFrom::Start(offset) })
+            }
+            Action::Truncate { path, size } => store.open_file(path)?.set_len(size),
+            Action::Mkdir { path } => store.create_dir(path),
+            Action::Mv { to, force: false, .. } if store.stat(&to).is_ok() => {
+                return Err(Failure::at(&to, "already exists. Pass --force to replace it"));
+            }
+            Action::Mv { from, to, .. } => store.rename(from, to),
+            Action::Rm { path } => store.remove(path),
+            Action::Chmod { mode, path } => store.set_mode(path, mode),
+            Action::Touch { path, time } => store
+                .set_mod_time(path, time.unwrap_or_else(|| std::time::SystemTime::now().into())),
+        }?;
+        Ok(store.sync()?)
+    }
+}
+
+fn write(mut file: File, start: SeekFrom) -> Result<(), Error> {
+    let copied = file.seek(start).and_then(|_| io::copy(&mut io::stdin().lock(), &mut file));
+    copied.map(drop).map_err(|error| error.downcast().unwrap_or_else(Error::Source))
+}
+
+fn list(context: &Context, store: &us_renter::Store, path: &Path, json: bool) -> Outcome {
+    let found = store.stat(path)?;
+    let entries = if found.is_dir() { store.list(path)? } else { vec![found] };
+    if json {
+        let describe = |entry: &Metadata| {
+            json!({
+                "name": entry.name().to_string_lossy(),
+                "folder": entry.is_dir(),
+                "filesize": entry.size(),
+                "mode": entry.mode().bits(),
+                "mod_time": entry.mod_time().to_string(),
+            })
+        };
+        return context.console.print_json(&entries.iter().map(describe).collect::<Value>());
+    }
+    let row = |entry: &Metadata| {
+        let size = if entry.is_dir() { "folder".into() } else { size(entry.size()) };
+        [
+            format!("{:04o}", entry.mode().permissions()),
+            size,
+            entry.mod_time().to_string(),
+            format!("{:?}", entry.name()),
+        ]
+    };
+    context.console.print_table(&entries.iter().map(row).collect::<Vec<_>>())
+}

@@ -1,0 +1,147 @@
+//! One stored file as a response: its type, its validators and its ranges.
+
+use std::io::BufRead;
+use std::ops::Range;
+use std::time::{SystemTime, UNIX_EPOCH};
+
+use headers::{
+    ETag, HeaderMapExt, IfMatch, IfModifiedSince, IfNoneMatch, IfRange, IfUnmodifiedSince,
+    LastModified,
+};
+use hyper::header::{self, HeaderMap, HeaderValue};
+use hyper::http::request::Parts;
+use hyper::{Method, StatusCode};
+use mime_guess::mime;
+use us_renter::{Renter, Stored};
+
+use super::body::Body;
+use super::{Refusal, Response};
+
+#[derive(Clone)]
+pub struct Content {
+    pub stored: Stored,
+    pub size: u64,
+    pub name: String,
+    /// Differs whenever the bytes do.
+    pub tag: String,
+    pub changed: Option<SystemTime>,
+    pub cache_control: &'static str,
+}
+
+impl Content {
+    pub fn respond(&self, renter: &Renter, request: &Parts) -> Result<Response, Refusal> {
+        let mut response = Response::new(Body::of(String::new()));
+        let tag: ETag = format!("\"{}\"", self.tag).parse().map_err(|_| Refusal::not_found())?;
+        // An HTTP date cannot be before 1970, or in the future.
+        let changed = self.changed.map(|time| time.clamp(UNIX_EPOCH, SystemTime::now()));
+        let headers = response.headers_mut();
+        headers.typed_insert(tag.clone());
+        changed.into_iter().for_each(|time| headers.typed_insert(LastModified::from(time)));
+        headers.insert(header::CACHE_CONTROL, HeaderValue::from_static(self.cache_control));
+        if let Some(status) = failed_condition(&request.headers, &tag, changed) {
+            *response.status_mut() = status;
+            return Ok(response);
+        }
+
+        let is_unchanged = |known: IfRange| {
+            !known.is_modified(Some(&tag), changed.map(LastModified::from).as_ref())
+        };
+        let asked = request.headers.get(header::RANGE).filter(|_| {
+            request.method == Method::GET && request.headers.typed_get().is_none_or(is_unchanged)
+        });
+        let (status, bytes) =
+            match asked.and_then(|value| parse_range(value.to_str().ok()?, self.size)) {
+                None => (StatusCode::OK, 0..self.size),
+                Some(bytes) if bytes.is_empty() => {
+                    headers.typed_insert(headers::ContentRange::unsatisfied_bytes(self.size));
+                    *response.status_mut() = StatusCode::RANGE_NOT_SATISFIABLE;
+                    return Ok(response);
+                }
+                Some(bytes) => {
+                    headers::ContentRange::bytes(bytes.clone(), self.size)
+                        .into_iter()
+                        .for_each(|range| headers.typed_insert(range));
+                    (StatusCode::PARTIAL_CONTENT, bytes)
+                }
+            };
+        headers.typed_insert(headers::AcceptRanges::bytes());
+        headers.typed_insert(headers::ContentLength(bytes.end - bytes.start));
+        self.describe(headers);
+        *response.status_mut() = status;
+        if request.method == Method::GET {
+            let unavailable =
+                |cause: &dyn std::fmt::Display| Refusal::new(StatusCode::BAD_GATEWAY, cause);
+            let download = renter
+                .download(self.stored.clone())
+                .and_then(|whole| whole.range(bytes.start, bytes.end - bytes.start));
+            let mut download = download.map_err(|error| unavailable(&error))?;
+            // While there is still a status in which to say so.
+            download.fill_buf().map_err(|error| unavailable(&error))?;
+            *response.body_mut() = Body::streaming(download);
+        }
+        Ok(response)
+    }
+
+    fn describe(&self, headers: &mut HeaderMap) {
+        let kind = mime_guess::from_path(&self.name).first_or_octet_stream();
+        // Browsers will not play these in a sandbox, and run no script of the page's in them.
+        let is_passive =
+            [mime::AUDIO, mime::VIDEO].contains(&kind.type_()) || kind == mime::APPLICATION_PDF;
+        if !is_passive || kind.suffix().is_some() {
+            headers.insert(header::CONTENT_SECURITY_POLICY, HeaderValue::from_static("sandbox"));
+        }
+        headers.typed_insert(headers::ContentType::from(if kind == mime::TEXT_PLAIN {
+            mime::TEXT_PLAIN_UTF_8
+        } else {
+            kind
+        }));
+        let name = super::listing::encode(self.name.as_bytes());
+        let disposition =
+            format!("inline; filename*=UTF-8''{name}").parse().ok().filter(|_| !name.is_empty());
+        headers.extend(disposition.map(|value| (header::CONTENT_DISPOSITION, value)));
+    }
+}
+
+/// In the order of RFC 9110, section 13.2.2.
+fn failed_condition(
+    headers: &HeaderMap,
+    tag: &ETag,
+    changed: Option<SystemTime>,
+) -> Option<StatusCode> {
+    let may_go_on = match headers.typed_get::<IfMatch>() {
+        Some(known) => known.precondition_passes(tag),
+        None => headers
+            .typed_get::<IfUnmodifiedSince>()
+            .zip(changed)
+            .is_none_or(|(since, time)| since.precondition_passes(time)),
+    };
+    let is_news = match headers.typed_get::<IfNoneMatch>() {
+        Some(known) => known.precondition_passes(tag),
+        None => headers
+            .typed_get::<IfModifiedSince>()
+            .zip(changed)
+            .is_none_or(|(since, time)| since.is_modified(time)),
+    };
+    match (may_go_on, is_news) {
+        (false, _) => Some(StatusCode::PRECONDITION_FAILED),
+        (true, false) => Some(StatusCode::NOT_MODIFIED),
+        (true, true) => None,
+    }
+}
+
+/// A single range, empty if it cannot be met. Anything else may be, and is, ignored.
+fn parse_range(text: &str, size: u64) -> Option<Range<u64>> {
+    let (unit, range) = text.split_once('=')?;
+    let number = |digits: &str| {
+        (!digits.is_empty() && digits.bytes().all(|byte| byte.is_ascii_digit()))
+            .then(|| digits.parse().unwrap_or(u64::MAX))
+    };
+    match range.trim().split_once('-').filter(|_| unit.trim().eq_ignore_ascii_case("bytes"))? {
+        ("", count) => Some(size.saturating_sub(number(count)?)..size),
+        (first, "") => Some(number(first)?..size),
+        (first, last) => {
+            let (first, last) = (number(first)?, number(last)?);
+            (first <= last).then_some(first..size.min(last.saturating_add(1)))
+        }
+    }
+}

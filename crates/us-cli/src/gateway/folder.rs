@@ -1,0 +1,96 @@
+//! From a request's path to a metafile or a folder, never outside the root.
+
+use std::collections::VecDeque;
+use std::ffi::{OsStr, OsString};
+use std::fs::Metadata;
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::path::{Component, Path, PathBuf};
+use std::sync::{Mutex, PoisonError};
+
+use hyper::StatusCode;
+use us_renter::load_metafile;
+
+use super::Refusal;
+use super::content::Content;
+
+/// How many metafiles stay loaded, since a player asks for many ranges of one.
+const KEPT: usize = 8;
+
+pub enum Found {
+    File(Content),
+    Folder(PathBuf),
+}
+
+pub struct Folder {
+    root: PathBuf,
+    loaded: Mutex<VecDeque<Content>>,
+}
+
+impl Folder {
+    pub fn new(root: PathBuf) -> Self {
+        Self { root, loaded: Mutex::default() }
+    }
+
+    pub fn find(&self, encoded: &str) -> Result<Found, Refusal> {
+        let mut path = self.root.clone();
+        for part in encoded.split('/').filter(|part| !part.is_empty()) {
+            let name = decode(part).filter(|name| is_served(name) && is_folder(&path));
+            path.push(name.ok_or_else(Refusal::not_found)?);
+        }
+        if is_folder(&path) {
+            return Ok(Found::Folder(path));
+        }
+        let name = path.file_name().unwrap_or_default().to_string_lossy().into_owned();
+        path.as_mut_os_string().push(".usa");
+        let found =
+            path.symlink_metadata().ok().filter(|found| found.is_file() && !encoded.ends_with('/'));
+        self.load(&path, name, &found.ok_or_else(Refusal::not_found)?).map(Found::File)
+    }
+
+    fn load(&self, path: &Path, name: String, found: &Metadata) -> Result<Content, Refusal> {
+        let mut hasher = DefaultHasher::new();
+        (path, found.len(), found.modified().ok()).hash(&mut hasher);
+        #[cfg(unix)]
+        std::os::unix::fs::MetadataExt::ino(found).hash(&mut hasher);
+        let tag = format!("{:016x}", hasher.finish());
+        let loaded = || self.loaded.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(content) = loaded().iter().find(|content| content.tag == tag) {
+            return Ok(content.clone());
+        }
+        let metafile = load_metafile(path)
+            .map_err(|error| Refusal::new(StatusCode::INTERNAL_SERVER_ERROR, error.cause()))?;
+        let (size, changed) =
+            (metafile.index().filesize(), metafile.index().mod_time().to_system_time());
+        let content = Content {
+            stored: metafile.into(),
+            size,
+            name,
+            tag,
+            changed,
+            cache_control: "private, no-cache",
+        };
+        let mut loaded = loaded();
+        loaded.truncate(KEPT - 1);
+        loaded.push_front(content.clone());
+        Ok(content)
+    }
+}
+
+/// A symlink is none, as it could lead anywhere.
+fn is_folder(path: &Path) -> bool {
+    path.symlink_metadata().is_ok_and(|found| found.is_dir())
+}
+
+/// A plain name, and not that of an unfinished transfer.
+pub fn is_served(name: &OsStr) -> bool {
+    Path::new(name).components().next() == Some(Component::Normal(name))
+        && !name.as_encoded_bytes().starts_with(b".us-partial-")
+}
+
+fn decode(part: &str) -> Option<OsString> {
+    let bytes: Vec<u8> = percent_encoding::percent_decode_str(part).collect();
+    #[cfg(unix)]
+    return Some(std::os::unix::ffi::OsStringExt::from_vec(bytes));
+    #[cfg(not(unix))]
+    return String::from_utf8(bytes).ok().map(Into::into);
+}

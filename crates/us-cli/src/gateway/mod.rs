@@ -1,0 +1,160 @@
+//! The HTTP gateway. Connections live on one async thread, and each request on a blocking one.
+
+mod body;
+mod content;
+mod folder;
+mod listing;
+
+use std::convert::Infallible;
+use std::net::IpAddr;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+use std::{fmt, io};
+
+use hyper::header::{self, HeaderValue};
+use hyper::http::request::Parts;
+use hyper::server::conn::http1;
+use hyper::service::service_fn;
+use hyper::{Method, Request, StatusCode};
+use hyper_util::rt::{TokioIo, TokioTimer};
+use us_renter::{Cancel, Event, Renter};
+
+use self::body::{Body, CancelOnDrop};
+use self::folder::{Folder, Found};
+use crate::console::Console;
+
+type Response = hyper::Response<Body>;
+
+/// A request that is not served, and why.
+struct Refusal(StatusCode, String);
+
+impl Refusal {
+    fn new(status: StatusCode, cause: impl fmt::Display) -> Self {
+        Self(status, format!("{cause}\n"))
+    }
+
+    fn not_found() -> Self {
+        Self::new(StatusCode::NOT_FOUND, "not found")
+    }
+}
+
+pub struct Gateway {
+    renter: Renter,
+    folder: Folder,
+    is_local: bool,
+    console: Console,
+}
+
+impl Gateway {
+    pub fn new(renter: Renter, root: PathBuf, is_local: bool, console: Console) -> Self {
+        let warnings = console.clone();
+        let renter = renter.with_progress(move |event| {
+            if matches!(event, Event::HostFailed(_)) {
+                warnings.show(event);
+            }
+        });
+        Self { renter, folder: Folder::new(root), is_local, console }
+    }
+
+    /// Returns only if it cannot start.
+    pub fn serve(self, listener: std::net::TcpListener) -> io::Result<()> {
+        listener.set_nonblocking(true)?;
+        let gateway = Arc::new(self);
+        tokio::runtime::Builder::new_current_thread().enable_all().build()?.block_on(async {
+            let listener = tokio::net::TcpListener::from_std(listener)?;
+            loop {
+                let Ok((socket, _)) = listener.accept().await else {
+                    // Out of descriptors, until some connection ends.
+                    tokio::time::sleep(Duration::from_millis(50)).await;
+                    continue;
+                };
+                let _ = socket.set_nodelay(true);
+                let gateway = Arc::clone(&gateway);
+                let service = service_fn(move |request: Request<_>| {
+                    Arc::clone(&gateway).handle(request.into_parts().0)
+                });
+                tokio::spawn(
+                    http1::Builder::new()
+                        .timer(TokioTimer::new())
+                        .serve_connection(TokioIo::new(socket), service),
+                );
+            }
+        })
+    }
+
+    async fn handle(self: Arc<Self>, request: Parts) -> Result<Response, Infallible> {
+        let cancel = Cancel::new();
+        let (renter, guard) = (self.renter.with_cancel(&cancel), CancelOnDrop(cancel));
+        let answer = tokio::task::spawn_blocking(move || {
+            self.route(&renter, &request).inspect_err(|Refusal(status, cause)| {
+                if status.is_server_error() {
+                    self.console.say(format_args!(
+                        "warning: {}: {}",
+                        request.uri.path(),
+                        cause.trim_end()
+                    ));
+                }
+            })
+        });
+        let answer = answer
+            .await
+            .unwrap_or_else(|error| Err(Refusal::new(StatusCode::INTERNAL_SERVER_ERROR, error)));
+        let mut response = answer.unwrap_or_else(|Refusal(status, cause)| {
+            page(status, "text/plain; charset=utf-8", cause)
+        });
+        if response.status() == StatusCode::METHOD_NOT_ALLOWED {
+            response.headers_mut().insert(header::ALLOW, HeaderValue::from_static("GET, HEAD"));
+        }
+        response
+            .headers_mut()
+            .insert(header::X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
+        response.body_mut().keep(guard);
+        Ok(response)
+    }
+
+    fn route(&self, renter: &Renter, request: &Parts) -> Result<Response, Refusal> {
+        if ![Method::GET, Method::HEAD].contains(&request.method) {
+            return Err(Refusal::new(
+                StatusCode::METHOD_NOT_ALLOWED,
+                "only GET and HEAD are served",
+            ));
+        }
+        if self.is_local && !names_this_machine(request) {
+            return Err(Refusal::new(
+                StatusCode::FORBIDDEN,
+                "ask for localhost, or for an IP address",
+            ));
+        }
+        let path = request.uri.path();
+        match self.folder.find(path)? {
+            Found::File(content) => content.respond(renter, request),
+            Found::Folder(folder) if path.ends_with('/') => listing::page(&folder, path),
+            Found::Folder(_) => {
+                let mut response = page(StatusCode::MOVED_PERMANENTLY, "text/plain", String::new());
+                // Relative, as a path that begins with two slashes would name another site.
+                let location = format!("./{}/", path.rsplit('/').next().unwrap_or_default());
+                response
+                    .headers_mut()
+                    .extend(location.parse().map(|value| (header::LOCATION, value)));
+                Ok(response)
+            }
+        }
+    }
+}
+
+/// A web page could otherwise point a name of its own at loopback, and read the files.
+fn names_this_machine(request: &Parts) -> bool {
+    let Some(host) = request.headers.get(header::HOST) else { return true };
+    hyper::http::uri::Authority::try_from(host.as_bytes()).is_ok_and(|authority| {
+        let name = authority.host().trim_matches(['[', ']']);
+        name.eq_ignore_ascii_case("localhost") || name.parse::<IpAddr>().is_ok()
+    })
+}
+
+fn page(status: StatusCode, content_type: &'static str, text: String) -> Response {
+    let mut response = Response::new(Body::of(text));
+    *response.status_mut() = status;
+    response.headers_mut().insert(header::CONTENT_TYPE, HeaderValue::from_static(content_type));
+    response
+}
