@@ -90,7 +90,8 @@ pub fn wall_time(work: impl FnOnce()) -> f64 {
 pub fn peak_memory(work: impl FnOnce()) -> f64 {
     let read = |name: &str| -> f64 {
         let status = std::fs::read_to_string("/proc/self/status").expect("this is Linux");
-        let line = status.lines().find_map(|line| line.strip_prefix(name)).expect("it has the field");
+        let line =
+            status.lines().find_map(|line| line.strip_prefix(name)).expect("it has the field");
         line.trim_end_matches("kB").trim().parse::<f64>().expect("it is a number") / 1024.0
     };
     std::fs::write("/proc/self/clear_refs", "5").expect("the peak can be reset");

@@ -9,5 +9,9 @@ use crate::measure::Row;
 
 type Measure = fn() -> Vec<Row>;
 
-pub const GROUPS: &[(&str, Measure)] =
-    &[("merkle", merkle::rows), ("erasure", erasure::rows), ("contracts", contracts::rows), ("reliability", reliability::rows)];
+pub const GROUPS: &[(&str, Measure)] = &[
+    ("merkle", merkle::rows),
+    ("erasure", erasure::rows),
+    ("contracts", contracts::rows),
+    ("reliability", reliability::rows),
+];

@@ -21,26 +21,59 @@ pub fn rows() -> Vec<Row> {
 /// The slow third holds the data shards, and each round's renter knows nothing of it.
 fn slow_hosts() -> [Row; 2] {
     const SIZE: u64 = 240 << 20;
-    let hosts: Vec<_> = (0..30).map(|i| Arc::new(FaultyHost::new(MemoryHost::new(HostKey::from_bytes([i; 32]))))).collect();
+    let hosts: Vec<_> = (0..30)
+        .map(|i| Arc::new(FaultyHost::new(MemoryHost::new(HostKey::from_bytes([i; 32])))))
+        .collect();
     let renter = || Renter::new(hosts.clone()).expect("the hosts differ");
-    let metafile = renter().upload(io::repeat(1).take(SIZE), &UploadOptions::new().min_shards(10)).expect("it is stored");
+    let metafile = renter()
+        .upload(io::repeat(1).take(SIZE), &UploadOptions::new().min_shards(10))
+        .expect("it is stored");
     let download = |third: Fault| {
-        hosts.iter().enumerate().for_each(|(row, host)| host.set_fault(Some(if row < 10 { third } else { HEALTHY })));
-        wall_time(|| assert_eq!(renter().download(&metafile).and_then(|mut file| file.copy_to(io::sink())).ok(), Some(SIZE)))
+        hosts
+            .iter()
+            .enumerate()
+            .for_each(|(row, host)| host.set_fault(Some(if row < 10 { third } else { HEALTHY })));
+        wall_time(|| {
+            assert_eq!(
+                renter().download(&metafile).and_then(|mut file| file.copy_to(io::sink())).ok(),
+                Some(SIZE)
+            )
+        })
     };
-    [("third-silent", Fault::Silent), ("third-trickling", Fault::Trickling { bytes_per_second: 100_000 })]
-        .map(|(name, fault)| Row::alternate(name, "all hosts healthy", "s", 5, || download(fault), || download(HEALTHY)))
+    [
+        ("third-silent", Fault::Silent),
+        ("third-trickling", Fault::Trickling { bytes_per_second: 100_000 }),
+    ]
+    .map(|(name, fault)| {
+        Row::alternate(name, "all hosts healthy", "s", 5, || download(fault), || download(HEALTHY))
+    })
 }
 
 fn many_transfers() -> Row {
     const BUDGET_MIB: f64 = 352.0;
     let folder = tempfile::tempdir().expect("a folder can be made");
-    let host = |i: u8| DirectoryHost::create(HostKey::from_bytes([i; 32]), folder.path().join(i.to_string())).expect("it can be made");
+    let host = |i: u8| {
+        DirectoryHost::create(HostKey::from_bytes([i; 32]), folder.path().join(i.to_string()))
+            .expect("it can be made")
+    };
     let renter = Renter::new((0..3).map(host)).expect("the hosts differ");
     let round_trip = || {
-        let metafile = renter.upload(io::repeat(1).take(24 << 20), &UploadOptions::new()).expect("it is stored");
-        renter.download(metafile).and_then(|mut file| file.copy_to(io::sink())).expect("it comes back");
+        let metafile = renter
+            .upload(io::repeat(1).take(24 << 20), &UploadOptions::new())
+            .expect("it is stored");
+        renter
+            .download(metafile)
+            .and_then(|mut file| file.copy_to(io::sink()))
+            .expect("it comes back");
     };
-    let peak = peak_memory(|| thread::scope(|scope| (0..64).for_each(|_| drop(scope.spawn(round_trip)))));
-    Row { name: "memory-64-transfers".into(), peer: "the budget", unit: "MiB", ours: peak, theirs: BUDGET_MIB, ratios: vec![BUDGET_MIB / peak] }
+    let peak =
+        peak_memory(|| thread::scope(|scope| (0..64).for_each(|_| drop(scope.spawn(round_trip)))));
+    Row {
+        name: "memory-64-transfers".into(),
+        peer: "the budget",
+        unit: "MiB",
+        ours: peak,
+        theirs: BUDGET_MIB,
+        ratios: vec![BUDGET_MIB / peak],
+    }
 }

@@ -45,6 +45,12 @@ pub enum HostErrorKind {
     /// The contract or account cannot pay for the call.
     #[error("out of funds")]
     OutOfFunds,
+    /// The host asks more than the caller's ceiling, for what is named.
+    #[error("too expensive: {0}")]
+    Overpriced(String),
+    /// The host sent what its protocol forbids, such as a false signature.
+    #[error("broke the protocol: {}", Escaped(.0))]
+    Protocol(String),
     /// The host's data is not what was stored.
     #[error("bad proof: the data does not match its Merkle root")]
     BadProof,

@@ -6,6 +6,7 @@
 //! | host | for |
 //! | --- | --- |
 //! | [`DirectoryHost`] | a folder on a disk, with one file for each sector |
+//! | `rhp2::Rhp2Host` | a private host that speaks Sia's older protocol; feature `rhp2` |
 //! | [`MemoryHost`] | tests and examples |
 //! | [`FaultyHost`] | making any other host slow, silent, forgetful or dishonest |
 //!
@@ -40,8 +41,12 @@ mod error;
 mod faulty;
 mod host;
 mod memory;
+#[cfg(feature = "rhp2")]
+pub mod network;
 mod proof;
 mod range;
+#[cfg(feature = "rhp2")]
+pub mod rhp2;
 mod sector;
 
 use std::sync::{Mutex, MutexGuard, PoisonError};

@@ -1,5 +1,7 @@
 //! Contract files on disk.
 
+#[cfg(feature = "rhp2")]
+mod rhp2;
 mod roots;
 mod storage;
 #[cfg(test)]

@@ -1,0 +1,53 @@
+//! Price formulas that read like the protocol's, and cannot overflow unnoticed.
+
+use std::ops::{Add, Div, Mul, Sub};
+
+use us_formats::sia::Currency;
+
+use super::Fallible;
+use crate::HostErrorKind;
+
+/// An amount, or the mark that some step towards it left the range of a [`Currency`].
+#[derive(Clone, Copy)]
+pub(crate) struct Money(Option<u128>);
+
+pub(crate) fn money(amount: Currency) -> Money {
+    Money(Some(amount.hastings()))
+}
+
+impl Money {
+    /// For a price, which only a host's absurd figures can spoil.
+    pub fn get(self) -> Fallible<Currency> {
+        self.0.map(Currency::from_hastings).ok_or_else(|| {
+            HostErrorKind::Overpriced("its prices give an amount out of range".into())
+        })
+    }
+
+    /// For what is left after a payment.
+    pub fn left(self) -> Fallible<Currency> {
+        self.0.map(Currency::from_hastings).ok_or(HostErrorKind::OutOfFunds)
+    }
+
+    pub fn or_zero(self) -> Currency {
+        Currency::from_hastings(self.0.unwrap_or(0))
+    }
+}
+
+macro_rules! checked {
+    ($trait:ident, $method:ident, $checked:ident, $other:ty, $value:expr) => {
+        impl $trait<$other> for Money {
+            type Output = Self;
+
+            fn $method(self, other: $other) -> Self {
+                let value: fn($other) -> Option<u128> = $value;
+                Self(self.0.zip(value(other)).and_then(|(a, b)| a.$checked(b)))
+            }
+        }
+    };
+}
+
+checked!(Add, add, checked_add, Money, |other| other.0);
+checked!(Add, add, checked_add, Currency, |other| Some(other.hastings()));
+checked!(Sub, sub, checked_sub, Currency, |other| Some(other.hastings()));
+checked!(Mul, mul, checked_mul, u64, |count| Some(count.into()));
+checked!(Div, div, checked_div, u64, |count| Some(count.into()));

@@ -1,0 +1,87 @@
+//! The sectors of a contract, in the host's order.
+
+use std::collections::HashSet;
+
+use us_merkle::{Action, Hash, Stack};
+
+use crate::SectorRoot;
+
+pub(crate) fn hash_of(root: SectorRoot) -> Hash {
+    Hash::from_bytes(root.to_bytes())
+}
+
+pub(crate) fn root_of(hash: Hash) -> SectorRoot {
+    SectorRoot::from_bytes(hash.to_bytes())
+}
+
+#[derive(Default)]
+pub(crate) struct Roots {
+    list: Vec<SectorRoot>,
+    held: HashSet<SectorRoot>,
+    stack: Stack,
+}
+
+/// Some sectors that are to go, each replaced by the last of the list.
+pub(crate) struct Removal {
+    /// Descending: in any other order, a sector that is to stay could be dropped.
+    pub positions: Vec<u64>,
+    pub actions: Vec<Action>,
+    pub rest: Roots,
+}
+
+impl Roots {
+    pub fn list(&self) -> &[SectorRoot] {
+        &self.list
+    }
+
+    pub fn len(&self) -> u64 {
+        self.stack.len()
+    }
+
+    pub fn root(&self) -> SectorRoot {
+        root_of(self.stack.root())
+    }
+
+    pub fn holds(&self, root: &SectorRoot) -> bool {
+        self.held.contains(root)
+    }
+
+    pub fn distinct(&self) -> Vec<SectorRoot> {
+        self.held.iter().copied().collect()
+    }
+
+    /// The removal of up to `most` places that have one of `doomed`, if any does.
+    pub fn removal(&self, doomed: &HashSet<SectorRoot>, most: usize) -> Option<Removal> {
+        let places = (0..self.len())
+            .rev()
+            .filter(|&position| doomed.contains(&self.list[position as usize]));
+        let positions: Vec<u64> = places.take(most).collect();
+        positions.first()?;
+        let (mut rest, mut actions) = (self.list.clone(), Vec::new());
+        for &position in &positions {
+            rest.swap_remove(position as usize);
+            actions.push(Action::Swap(position, rest.len() as u64));
+        }
+        // One at a time, as hosts disagree on the proof of a longer trim.
+        actions.extend(positions.iter().map(|_| Action::Trim(1)));
+        Some(Removal { positions, actions, rest: rest.into_iter().collect() })
+    }
+}
+
+impl Extend<SectorRoot> for Roots {
+    fn extend<I: IntoIterator<Item = SectorRoot>>(&mut self, roots: I) {
+        for root in roots {
+            self.list.push(root);
+            self.held.insert(root);
+            self.stack.push(hash_of(root));
+        }
+    }
+}
+
+impl FromIterator<SectorRoot> for Roots {
+    fn from_iter<I: IntoIterator<Item = SectorRoot>>(roots: I) -> Self {
+        let mut all = Self::default();
+        all.extend(roots);
+        all
+    }
+}

@@ -1,0 +1,118 @@
+//! A TCP connection whose every wait ends with the deadline of the call that uses it.
+
+use std::io::{self, ErrorKind, Read, Write};
+use std::net::{TcpStream, ToSocketAddrs};
+use std::time::{Duration, Instant};
+
+use super::{Fallible, violation};
+use crate::{Deadline, HostErrorKind};
+
+/// How often a blocked call looks at its deadline.
+const TICK: Duration = Duration::from_millis(100);
+const LONGEST_DIAL: Duration = Duration::from_secs(20);
+/// A call that is cancelled has been paid for, and hanging up would cost a new handshake too.
+const GRACE: Duration = Duration::from_secs(5);
+/// Hosts hang up after two minutes at the soonest.
+const LONGEST_IDLE: Duration = Duration::from_secs(90);
+
+pub(crate) struct Socket {
+    stream: TcpStream,
+    deadline: Deadline,
+    cancelled_at: Option<Instant>,
+    last_used: Instant,
+}
+
+/// Why a connection is of no more use. Our own framing reports nonsense as `InvalidData`.
+pub(crate) fn broken(error: io::Error) -> HostErrorKind {
+    match error.downcast::<HostErrorKind>() {
+        Ok(kind) => kind,
+        Err(error) if error.kind() == ErrorKind::InvalidData => violation(error),
+        Err(error) if error.kind() == ErrorKind::UnexpectedEof => {
+            HostErrorKind::Unreachable("it hung up".into())
+        }
+        Err(error) => HostErrorKind::Unreachable(error.to_string()),
+    }
+}
+
+impl Socket {
+    pub fn dial(address: &str, deadline: &Deadline) -> Fallible<Self> {
+        let fail = |error: io::Error| HostErrorKind::Unreachable(format!("{address}: {error}"));
+        let mut outcome = Err(ErrorKind::AddrNotAvailable.into());
+        for candidate in address.to_socket_addrs().map_err(fail)? {
+            deadline.check()?;
+            outcome = TcpStream::connect_timeout(
+                &candidate,
+                deadline.remaining().clamp(TICK, LONGEST_DIAL),
+            );
+            if outcome.is_ok() {
+                break;
+            }
+        }
+        let stream = outcome.map_err(fail)?;
+        stream
+            .set_nodelay(true)
+            .and(stream.set_read_timeout(Some(TICK)))
+            .and(stream.set_write_timeout(Some(TICK)))
+            .map_err(fail)?;
+        Ok(Self {
+            stream,
+            deadline: deadline.clone(),
+            cancelled_at: None,
+            last_used: Instant::now(),
+        })
+    }
+
+    /// Takes an idle connection up for another call, unless the host has hung up or soon will.
+    pub fn resume(&mut self, deadline: &Deadline) -> bool {
+        (self.deadline, self.cancelled_at) = (deadline.clone(), None);
+        let peeked = self.stream.set_nonblocking(true).and_then(|()| self.stream.peek(&mut [0]));
+        let is_quiet = peeked.is_err_and(|error| error.kind() == ErrorKind::WouldBlock);
+        is_quiet
+            && self.stream.set_nonblocking(false).is_ok()
+            && self.last_used.elapsed() < LONGEST_IDLE
+    }
+
+    fn patiently(
+        &mut self,
+        mut step: impl FnMut(&mut TcpStream) -> io::Result<usize>,
+    ) -> io::Result<usize> {
+        loop {
+            match self.deadline.check() {
+                Err(HostErrorKind::Cancelled)
+                    if self.cancelled_at.get_or_insert_with(Instant::now).elapsed() < GRACE => {}
+                other => other.map_err(io::Error::other)?,
+            }
+            match step(&mut self.stream) {
+                Err(error)
+                    if matches!(
+                        error.kind(),
+                        ErrorKind::WouldBlock | ErrorKind::TimedOut | ErrorKind::Interrupted
+                    ) => {}
+                done => {
+                    self.last_used = Instant::now();
+                    return done;
+                }
+            }
+        }
+    }
+}
+
+impl Read for Socket {
+    /// No message ends with the connection, so its end is always an error.
+    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
+        match self.patiently(|stream| stream.read(out))? {
+            0 if !out.is_empty() => Err(io::Error::new(ErrorKind::ConnectionAborted, "it hung up")),
+            count => Ok(count),
+        }
+    }
+}
+
+impl Write for Socket {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.patiently(|stream| stream.write(bytes))
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}

@@ -1,0 +1,48 @@
+//! A mutex whose waiters keep to their deadlines.
+
+use std::sync::{Condvar, Mutex, PoisonError};
+use std::time::Duration;
+
+use super::Fallible;
+use crate::{Deadline, lock};
+
+pub(crate) struct Turns<T> {
+    slot: Mutex<Option<T>>,
+    returned: Condvar,
+}
+
+/// Puts the value back, also when its user panics.
+struct Turn<'a, T>(&'a Turns<T>, Option<T>);
+
+impl<T> Turns<T> {
+    pub fn new(value: T) -> Self {
+        Self { slot: Mutex::new(Some(value)), returned: Condvar::new() }
+    }
+
+    pub fn take<R>(
+        &self,
+        deadline: &Deadline,
+        work: impl FnOnce(&mut T) -> Fallible<R>,
+    ) -> Fallible<R> {
+        loop {
+            deadline.check()?;
+            let waited = self.returned.wait_timeout_while(
+                lock(&self.slot),
+                Duration::from_millis(50),
+                |slot| slot.is_none(),
+            );
+            let value = waited.unwrap_or_else(PoisonError::into_inner).0.take();
+            if let Some(value) = value {
+                let mut turn = Turn(self, None);
+                return work(turn.1.insert(value));
+            }
+        }
+    }
+}
+
+impl<T> Drop for Turn<'_, T> {
+    fn drop(&mut self) {
+        *lock(&self.0.slot) = self.1.take();
+        self.0.returned.notify_one();
+    }
+}

@@ -1,0 +1,305 @@
+//! Forming and renewing contracts.
+
+use std::io;
+
+use us_formats::sia::{
+    Address, Blob, CoveredFields, Currency, Output, PublicKey, Revision, SecretKey, Signature,
+    SignedRevision, TransactionSignature, UnlockConditions,
+};
+use us_formats::{Contract, SectorRoot};
+
+use super::Rhp2Host;
+use super::frames::{Frames, SMALL};
+use super::messages::{Settings, values};
+use super::session::{Session, connect};
+use super::transaction::{Additions, FileContract, Input, Signatures, Transaction, payout_for};
+use crate::network::{
+    Coin, DealError, Fallible, Rate, Remote, Socket, Terms, Wallet, ensure, money, violation,
+};
+use crate::{Deadline, HostErrorKind};
+
+/// The fee is for a transaction of this many bytes.
+const FEE_BYTES: u64 = 4096;
+const LARGEST_ADDITIONS: u64 = 65_536;
+
+/// Forms a contract whose revisions `key` signs. The wallet's coins tell the block height.
+///
+/// `save` gets the contract before anything is signed, and must keep it durably: if the host's last
+/// answer is lost, it is the only way to the money. What is returned has the first revision too.
+///
+/// # Errors
+/// [`DealError`].
+pub fn form(
+    remote: &Remote,
+    wallet: &dyn Wallet,
+    terms: &Terms,
+    key: SecretKey,
+    save: impl FnOnce(&Contract) -> io::Result<()>,
+    deadline: &Deadline,
+) -> Result<Contract, DealError> {
+    let (mut frames, settings, _) = connect(remote, deadline).map_err(|kind| remote.blame(kind))?;
+    let mut deal = Deal::draft(remote, &settings, wallet, terms, key, None)?;
+    let additions = frames
+        .request("LoopFormContract", Some(&deal.request()))
+        .and_then(|()| frames.receive(LARGEST_ADDITIONS));
+    let ours = deal.sign(wallet, additions.map_err(|kind| remote.blame(kind))?, save)?;
+    let theirs = frames.reply(&ours).and_then(|()| frames.receive(LARGEST_ADDITIONS));
+    theirs
+        .and_then(|theirs| deal.conclude(&ours, theirs))
+        .map_err(|kind| DealError::Unconfirmed(remote.blame(kind)))
+}
+
+impl Rhp2Host {
+    /// Moves all sectors to a new contract, which `save` gets as in [`form`], and closes this one.
+    /// Nothing rolls over: its funds come back when it would have ended. Go on with a new host for
+    /// the contract that is returned.
+    ///
+    /// # Errors
+    /// [`DealError`].
+    pub fn renew(
+        &self,
+        wallet: &dyn Wallet,
+        terms: &Terms,
+        save: impl FnOnce(&Contract) -> io::Result<()>,
+        deadline: &Deadline,
+    ) -> Result<Contract, DealError> {
+        let mut outcome = None;
+        let locked = self.with_session(deadline, |session, _| -> Fallible<()> {
+            outcome = Some(renew(&self.remote, session, wallet, terms, save));
+            // Whichever way it went, this connection is of no more use.
+            Err(HostErrorKind::Cancelled)
+        });
+        outcome.unwrap_or_else(|| {
+            Err(locked.err().unwrap_or(self.remote.blame(HostErrorKind::Cancelled)).into())
+        })
+    }
+}
+
+fn renew(
+    remote: &Remote,
+    session: &mut Session<'_>,
+    wallet: &dyn Wallet,
+    terms: &Terms,
+    save: impl FnOnce(&Contract) -> io::Result<()>,
+) -> Result<Contract, DealError> {
+    let (key, settings) = (session.store.contract().renter_key().clone(), &session.link.settings);
+    let mut deal = Deal::draft(remote, settings, wallet, terms, key, Some(session.revision()))?;
+    let last =
+        last_revision(remote, settings, session.revision()).map_err(|kind| remote.blame(kind))?;
+    let (closing, last_values) = (session.sign(&last), values(&last.valid_outputs));
+    let frames: &mut Frames<Socket> = &mut session.link.frames;
+    let additions = frames
+        .request("LoopRenewClear", Some(&(deal.request(), &last_values, &last_values)))
+        .and_then(|()| frames.receive(LARGEST_ADDITIONS));
+    let ours = deal.sign(wallet, additions.map_err(|kind| remote.blame(kind))?, save)?;
+    let answer = frames
+        .reply(&(&ours, Blob::from(closing)))
+        .and_then(|()| frames.receive(LARGEST_ADDITIONS + SMALL));
+    let concluded = answer.and_then(|(theirs, their_closing): (Signatures, Blob)| {
+        let contract = deal.conclude(&ours, theirs)?;
+        session.settle(last, closing, &their_closing).map(|()| contract)
+    });
+    concluded.map_err(|kind| DealError::Unconfirmed(remote.blame(kind)))
+}
+
+/// Empties a contract, and pays for the call as far as its funds go.
+fn last_revision(remote: &Remote, settings: &Settings, old: &Revision) -> Fallible<Revision> {
+    let price =
+        remote.limits.allow(Rate::Call, settings.call_price)?.get()?.min(old.renter_funds());
+    let [mut renter, mut host] = old.valid_outputs[..]
+        .try_into()
+        .map_err(|_| violation("the contract has unusual outputs"))
+        .map(|both: [Output; 2]| both)?;
+    (renter.value, host.value) =
+        ((money(renter.value) - price).left()?, (money(host.value) + price).get()?);
+    let outputs = vec![renter, host];
+    Ok(Revision {
+        number: u64::MAX,
+        size: 0,
+        root: SectorRoot::from_bytes([0; 32]),
+        valid_outputs: outputs.clone(),
+        missed_outputs: outputs,
+        ..old.clone()
+    })
+}
+
+/// A contract on its way to being signed.
+struct Deal<'a> {
+    remote: &'a Remote,
+    key: SecretKey,
+    height: u64,
+    coins: Vec<Coin>,
+    transaction: Transaction,
+}
+
+impl<'a> Deal<'a> {
+    fn draft(
+        remote: &'a Remote,
+        settings: &Settings,
+        wallet: &dyn Wallet,
+        terms: &Terms,
+        key: SecretKey,
+        old: Option<&Revision>,
+    ) -> Result<Self, DealError> {
+        let mut funds = wallet.coins().map_err(DealError::Wallet)?;
+        let (height, fee) = (funds.height, Terms::fee(wallet, FEE_BYTES)?);
+        let unlock_hash = conditions(&key, remote).address();
+        let priced =
+            file_contract(remote, settings, terms, height, old, wallet.address(), unlock_hash)
+                .and_then(|(contract, collateral)| {
+                    Ok(((money(contract.payout) - collateral + fee).get()?, contract))
+                });
+        let (cost, contract) = priced.map_err(|kind| remote.blame(kind))?;
+        let change = funds.spend(cost, wallet.address())?;
+        let transaction = Transaction {
+            inputs: funds
+                .coins
+                .iter()
+                .map(|coin| Input { id: coin.id, conditions: coin.conditions() })
+                .collect(),
+            outputs: change.into_iter().collect(),
+            contracts: vec![contract],
+            fees: vec![fee],
+            ..Transaction::default()
+        };
+        Ok(Self { remote, key, height, coins: funds.coins, transaction })
+    }
+
+    fn request(&self) -> (&[Transaction], PublicKey) {
+        (std::slice::from_ref(&self.transaction), PublicKey::ed25519(self.key.public_key()))
+    }
+
+    /// The host's additions fix the contract's id, and only then can it be saved.
+    fn sign(
+        &mut self,
+        wallet: &dyn Wallet,
+        additions: Additions,
+        save: impl FnOnce(&Contract) -> io::Result<()>,
+    ) -> Result<Signatures, DealError> {
+        self.transaction.inputs.extend(additions.inputs);
+        self.transaction.outputs.extend(additions.outputs);
+        save(&self.contract()).map_err(DealError::Save)?;
+        for coin in &self.coins {
+            let covered = CoveredFields { whole_transaction: true, ..CoveredFields::default() };
+            let mut signature = TransactionSignature {
+                parent: coin.id,
+                key_index: 0,
+                timelock: 0,
+                covered,
+                signature: Blob::default(),
+            };
+            let hash = self.transaction.hash_for(&signature, self.height).unwrap_or_default();
+            signature.signature =
+                wallet.sign(&coin.public_key, &hash).map_err(DealError::Wallet)?.into();
+            self.transaction.signatures.push(signature);
+        }
+        let revision = self.first_revision();
+        let signatures = [self.key.sign(&revision.hash()), Signature::default()];
+        let [revision, _] = SignedRevision { revision, signatures }.transaction_signatures();
+        Ok(Signatures { inputs: self.transaction.signatures.clone(), revision })
+    }
+
+    fn conclude(mut self, ours: &Signatures, theirs: Signatures) -> Fallible<Contract> {
+        self.transaction.signatures.extend(theirs.inputs);
+        let mut inputs = self.transaction.inputs[self.coins.len()..].iter();
+        ensure(
+            inputs.all(|input| self.transaction.is_signed_for(input, self.height)),
+            "it has not signed for its collateral",
+        )?;
+        let signed = SignedRevision {
+            revision: self.first_revision(),
+            signatures: [&ours.revision, &theirs.revision].map(|side| (&side.signature).into()),
+        };
+        ensure(signed.is_valid(), "its signature is false")?;
+        let mut contract = self.contract();
+        contract.set_revision(signed).map_err(violation)?;
+        Ok(contract)
+    }
+
+    fn contract(&self) -> Contract {
+        Contract::new(self.remote.key, self.transaction.contract_id(), self.key.clone())
+    }
+
+    fn first_revision(&self) -> Revision {
+        let FileContract {
+            size,
+            root,
+            window_start,
+            window_end,
+            valid_outputs,
+            missed_outputs,
+            unlock_hash,
+            ..
+        } = self.transaction.contracts[0].clone();
+        let (id, conditions) = (self.transaction.contract_id(), conditions(&self.key, self.remote));
+        Revision {
+            id,
+            conditions,
+            number: 1,
+            size,
+            root,
+            window_start,
+            window_end,
+            valid_outputs,
+            missed_outputs,
+            unlock_hash,
+        }
+    }
+}
+
+fn conditions(key: &SecretKey, remote: &Remote) -> UnlockConditions {
+    UnlockConditions::all_of(&[key.public_key(), remote.key.to_bytes()])
+}
+
+/// The contract, and all that the host puts into it.
+fn file_contract(
+    remote: &Remote,
+    settings: &Settings,
+    terms: &Terms,
+    height: u64,
+    old: Option<&Revision>,
+    refund: Address,
+    unlock_hash: Address,
+) -> Fallible<(FileContract, Currency)> {
+    /// A longer window for the proof would have us pay for storage that we cannot use.
+    const LONGEST_WINDOW: u64 = 4320;
+    if !settings.accepts_contracts {
+        return Err(HostErrorKind::Refused("it takes no new contracts".into()));
+    }
+    ensure(settings.window <= LONGEST_WINDOW, "its window for the proof is over a month")?;
+    let window_start = height.saturating_add(terms.blocks);
+    let window_end = window_start.saturating_add(settings.window);
+    let (size, root, added_blocks) = old.map_or((0, SectorRoot::from_bytes([0; 32]), 0), |old| {
+        (old.size, old.root, window_end.saturating_sub(old.window_end))
+    });
+    let rent = (remote.limits.allow(Rate::Storage, settings.storage_price)? * size * added_blocks)
+        .get()?;
+    let at_risk = (money(settings.collateral) * size * added_blocks).get()?;
+    let fresh = terms.collateral_at(
+        settings.storage_price,
+        settings.collateral,
+        (money(settings.max_collateral) - at_risk).or_zero(),
+    );
+    let kept = remote.limits.allow(Rate::Contract, settings.contract_price)? + fresh;
+    let void = money(rent) + at_risk;
+
+    let renter = Output { value: terms.funds, address: refund };
+    let [valid, missed] = [(kept + void).get()?, kept.get()?]
+        .map(|value| Output { value, address: settings.address });
+    let contract = FileContract {
+        size,
+        root,
+        window_start,
+        window_end,
+        payout: payout_for((money(renter.value) + valid.value).get()?)?,
+        valid_outputs: vec![renter, valid],
+        missed_outputs: vec![
+            renter,
+            missed,
+            Output { value: void.get()?, address: Address::default() },
+        ],
+        unlock_hash,
+        revision_number: 0,
+    };
+    Ok((contract, (money(fresh) + at_risk).get()?))
+}

@@ -1,0 +1,127 @@
+//! What each call costs, and the revision that pays for it. These amounts satisfy both siad and Go `us`.
+
+use us_formats::sia::{Currency, Revision};
+use us_merkle::SECTOR_SIZE;
+
+use super::messages::Settings;
+use crate::HostErrorKind;
+use crate::network::{Fallible, Money, PriceLimits, Rate, money, violation};
+
+/// No transfer is charged as fewer bytes.
+const LEAST_TRANSFER: u64 = 4096;
+/// siad charges each section for 34 hashes of proof.
+const SECTION_PROOF: u64 = 34 * 32;
+/// By how many blocks our height may be off. We pay for so many more, and ask collateral for so many fewer.
+const LEEWAY: u64 = 6;
+
+#[derive(Debug, PartialEq, Eq)]
+pub(super) struct Cost {
+    pub price: Currency,
+    pub collateral: Currency,
+}
+
+pub(super) struct Tariff<'a> {
+    pub settings: &'a Settings,
+    pub limits: &'a PriceLimits,
+}
+
+impl Tariff<'_> {
+    pub fn read(&self, bytes: u64) -> Fallible<Cost> {
+        Cost::of(
+            self.call_fetching(bytes + SECTION_PROOF)?
+                + self.limits.allow(Rate::Call, self.settings.access_price)?,
+        )
+    }
+
+    /// A call that stores nothing, and is answered with so many hashes.
+    pub fn hashes(&self, count: u64) -> Fallible<Cost> {
+        Cost::of(self.call_fetching(32 * count)?)
+    }
+
+    /// Appending a sector that is to be kept for `blocks`.
+    pub fn append(&self, proof_hashes: u64, blocks: u64) -> Fallible<Cost> {
+        let (Self { settings, limits }, sector) = (self, SECTOR_SIZE as u64);
+        let upload = limits.allow(Rate::Upload, settings.upload_price)? * sector;
+        let storage = limits.allow(Rate::Storage, settings.storage_price)?
+            * sector
+            * blocks.saturating_add(LEEWAY);
+        Ok(Cost {
+            price: (self.call_fetching(32 * proof_hashes)? + upload + storage).get()?,
+            collateral: (money(settings.collateral) * sector * blocks.saturating_sub(LEEWAY))
+                .get()?,
+        })
+    }
+
+    fn call_fetching(&self, bytes: u64) -> Fallible<Money> {
+        let download = self.limits.allow(Rate::Download, self.settings.download_price)?;
+        Ok(self.limits.allow(Rate::Call, self.settings.call_price)?
+            + download * bytes.max(LEAST_TRANSFER))
+    }
+}
+
+impl Cost {
+    fn of(price: Money) -> Fallible<Self> {
+        Ok(Self { price: price.get()?, collateral: Currency::ZERO })
+    }
+
+    /// The revision after `old` in which this is paid.
+    pub fn paid_from(&self, old: &Revision) -> Fallible<Revision> {
+        let mut new = old.clone();
+        // The last number is kept for a renewal.
+        new.number =
+            old.number.checked_add(1).filter(|number| *number < u64::MAX).ok_or_else(|| {
+                HostErrorKind::Refused("the contract has been renewed, and is closed".into())
+            })?;
+        let ([renter, host], [missed_renter, missed_host, void]) =
+            (&mut new.valid_outputs[..], &mut new.missed_outputs[..])
+        else {
+            return Err(violation("the contract has other outputs than the usual five"));
+        };
+        let collateral = self.collateral.min(missed_host.value);
+        renter.value = (money(renter.value) - self.price).left()?;
+        missed_renter.value = (money(missed_renter.value) - self.price).left()?;
+        host.value = (money(host.value) + self.price).get()?;
+        missed_host.value = (money(missed_host.value) - collateral).left()?;
+        void.value = (money(void.value) + self.price + collateral).get()?;
+        Ok(new)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn settings(price: u128) -> Settings {
+        let price = Currency::from_hastings(price);
+        Settings {
+            call_price: price,
+            access_price: price,
+            upload_price: price,
+            download_price: price,
+            storage_price: price,
+            collateral: price,
+            ..Settings::default()
+        }
+    }
+
+    #[test]
+    fn prices_follow_the_protocol_and_stay_under_the_ceilings() {
+        let limits = PriceLimits::new();
+        let cheap = Tariff { settings: &settings(2), limits: &limits };
+        assert_eq!(cheap.read(64).unwrap().price.hastings(), 2 * (2 + 4096));
+        assert_eq!(cheap.read(8192).unwrap().price.hastings(), 2 * (2 + 8192 + 1088));
+        let append = cheap.append(3, 100).unwrap();
+        assert_eq!(
+            [append.price.hastings(), append.collateral.hastings()],
+            [2 * (1 + 4096 + (107 << 22)), 2 * (94 << 22)]
+        );
+        for price in [10_u128.pow(17), u128::MAX] {
+            let dear = Tariff { settings: &settings(price), limits: &limits };
+            assert!(
+                [dear.read(64), dear.hashes(1), dear.append(1, u64::MAX)]
+                    .iter()
+                    .all(|cost| matches!(cost, Err(HostErrorKind::Overpriced(_))))
+            );
+        }
+    }
+}
