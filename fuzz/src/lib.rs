@@ -10,6 +10,8 @@ mod metafiles;
 pub use contracts::*;
 pub use kernels::*;
 pub use metafiles::*;
+pub use us_hostproto::rhp2::fuzz::{frames as rhp2_frames, messages as rhp2_messages};
+pub use us_hostproto::rhp4::fuzz::{frames as rhp4_frames, messages as rhp4_messages};
 
 /// Makes a fuzz target of a function. Outside cargo-fuzz, it is a program that runs the files
 /// named as its arguments.
@@ -55,5 +57,6 @@ mod replay {
         contract contract_round_trip
         metafile metafile_tar metafile_round_trip
         range_proof diff_proof erasure
+        rhp2_frames rhp2_messages rhp4_frames rhp4_messages
     }
 }

@@ -2,14 +2,15 @@
 
 use std::env;
 use std::path::PathBuf;
-use std::sync::Arc;
+use std::sync::OnceLock;
 use std::time::Duration;
 
-use us_renter::{DirectoryHost, Host, Renter, RenterOptions};
+use us_renter::hosts::Deadline;
+use us_renter::{DirectoryHost, Renter, RenterOptions};
 
 use crate::console::Console;
 use crate::failure::{Failure, Outcome};
-use crate::hosts_file::{HostsFile, Listed};
+use crate::hosts::{Connected, HostsFile, Listed};
 
 const FIRST_HOSTS: usize = 6;
 
@@ -22,9 +23,9 @@ pub struct Globals {
     /// The memory that transfers may hold, such as 200MiB [default: 352MiB]
     #[arg(long, global = true, value_name = "SIZE", value_parser = parse_size)]
     memory: Option<u64>,
-    /// How long one call to a host may take [default: 300]
-    #[arg(long, global = true, value_name = "SECONDS", value_parser = clap::value_parser!(u64).range(1..))]
-    timeout: Option<u64>,
+    /// How long one call to a host may take
+    #[arg(long, global = true, value_name = "SECONDS", default_value_t = 300, value_parser = clap::value_parser!(u64).range(1..))]
+    timeout: u64,
 }
 
 pub fn parse_size(text: &str) -> Result<u64, String> {
@@ -34,12 +35,14 @@ pub fn parse_size(text: &str) -> Result<u64, String> {
 
 pub struct Context {
     globals: Globals,
+    /// Made once, as a contract file has one holder.
+    connected: OnceLock<Vec<(Listed, Connected)>>,
     pub console: Console,
 }
 
 impl Context {
     pub fn new(globals: Globals) -> Self {
-        Self { globals, console: Console::default() }
+        Self { globals, connected: OnceLock::new(), console: Console::default() }
     }
 
     /// The folder of the program's own files.
@@ -51,16 +54,36 @@ impl Context {
     }
 
     pub fn renter(&self) -> Outcome<Renter> {
-        let mut options = RenterOptions::new().ledger(self.home()?.join("ledger"));
+        let mut options =
+            RenterOptions::new().timeout(self.timeout()).ledger(self.home()?.join("ledger"));
         if let Some(bytes) = self.globals.memory {
             options = options.memory_budget(bytes.try_into().unwrap_or(usize::MAX));
         }
-        if let Some(seconds) = self.globals.timeout {
-            options = options.timeout(Duration::from_secs(seconds));
-        }
-        let hosts: Vec<Arc<dyn Host>> = self.listed()?.iter().map(Listed::connect).collect();
+        let hosts = self.connected()?.iter().map(|(_, connected)| connected.host());
         let console = self.console.clone();
         Ok(Renter::with_options(hosts, &options)?.with_progress(move |event| console.show(event)))
+    }
+
+    fn timeout(&self) -> Duration {
+        Duration::from_secs(self.globals.timeout)
+    }
+
+    pub fn deadline(&self) -> Deadline {
+        Deadline::after(self.timeout())
+    }
+
+    /// For a question that a working host answers at once.
+    pub fn brief_deadline(&self) -> Deadline {
+        Deadline::after(self.timeout().min(Duration::from_secs(30)))
+    }
+
+    pub fn connected(&self) -> Outcome<&[(Listed, Connected)]> {
+        if let Some(connected) = self.connected.get() {
+            return Ok(connected);
+        }
+        let listed = self.listed()?;
+        let connected: Vec<Connected> = listed.iter().map(Listed::connect).collect();
+        Ok(self.connected.get_or_init(|| listed.into_iter().zip(connected).collect()))
     }
 
     pub fn listed(&self) -> Outcome<Vec<Listed>> {

@@ -4,7 +4,7 @@ use std::io;
 use std::path::Path;
 use std::process::ExitCode;
 
-use us_renter::Error;
+use us_renter::{Error, HostError, HostErrorKind};
 
 use crate::console::Console;
 
@@ -21,6 +21,10 @@ pub enum Failure {
 }
 
 impl Failure {
+    pub fn of(cause: impl std::fmt::Display) -> Self {
+        Self::Message(cause.to_string())
+    }
+
     pub fn at(path: &Path, cause: impl std::fmt::Display) -> Self {
         Self::Message(format!("{path:?}: {cause}"))
     }
@@ -43,7 +47,22 @@ impl Failure {
     }
 }
 
+pub fn host_advice(error: &HostError) -> Option<String> {
+    match error.kind() {
+        HostErrorKind::OutOfFunds => {
+            Some(format!("Add funds with `us contracts refresh {:.16}`.", error.host().to_hex()))
+        }
+        HostErrorKind::Overpriced(_) => {
+            Some("To pay that much, raise the price under [limits] in the hosts file.".into())
+        }
+        _ => None,
+    }
+}
+
 pub fn advice(error: &Error) -> Option<String> {
+    if let Some(advice) = error.host_failures().iter().find_map(host_advice) {
+        return Some(advice);
+    }
     let advice = match error.cause() {
         Error::Exists => "Pass --force to replace it, or name another destination.",
         Error::TooFewHosts { .. } => {

@@ -5,8 +5,9 @@ mod console;
 mod context;
 mod failure;
 mod gateway;
-mod hosts_file;
+mod hosts;
 mod input;
+mod secrets;
 
 use std::process::ExitCode;
 

@@ -6,6 +6,7 @@
 //! | host | for |
 //! | --- | --- |
 //! | [`DirectoryHost`] | a folder on a disk, with one file for each sector |
+//! | `rhp4::Rhp4Host` | a host on Sia's public network; feature `rhp4` |
 //! | `rhp2::Rhp2Host` | a private host that speaks Sia's older protocol; feature `rhp2` |
 //! | [`MemoryHost`] | tests and examples |
 //! | [`FaultyHost`] | making any other host slow, silent, forgetful or dishonest |
@@ -41,13 +42,18 @@ mod error;
 mod faulty;
 mod host;
 mod memory;
-#[cfg(feature = "rhp2")]
+#[cfg(feature = "network")]
+#[cfg_attr(not(all(feature = "rhp2", feature = "rhp4")), allow(dead_code, unused_imports))]
 pub mod network;
 mod proof;
 mod range;
 #[cfg(feature = "rhp2")]
 pub mod rhp2;
+#[cfg(feature = "rhp4")]
+pub mod rhp4;
 mod sector;
+#[cfg(feature = "walletd")]
+pub mod walletd;
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 

@@ -35,6 +35,7 @@ impl Audit {
     pub fn run(self, context: &Context) -> Outcome {
         let options = AuditOptions::new().samples(self.samples).full(self.full);
         let audit = context.renter()?.audit_path(&self.path, &options)?;
+        super::contracts::warn_of_ends(context)?;
         let failures: Vec<String> = audit.failures().iter().map(ToString::to_string).collect();
         self.report(context, &audit.files().collect::<Vec<_>>(), &failures)
     }

@@ -3,24 +3,40 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use serde_json::json;
-use us_renter::HostKey;
+use serde_json::{Value, json};
+use us_renter::{HostErrorKind, HostKey, load_contract};
 
 use crate::context::Context;
 use crate::failure::{Failure, Outcome};
-use crate::hosts_file::{Listed, key_in_name};
+use crate::hosts::{Listed, Network, Place, Protocol, key_in_name};
 
 /// Add, list and remove hosts
 #[derive(clap::Subcommand)]
+#[command(after_help = "\
+Examples:
+  us hosts add /mnt/second-disk
+  us hosts add 192.0.2.7:9982 --contract old.contract --height 300000
+  us hosts remove 3fa9")]
 pub enum Hosts {
-    /// Add a directory host in a folder, best on a disk of its own
+    /// Add a directory host in a folder, best on a disk of its own, or a host with which you have a contract
     ///
-    /// The host is a sub-folder named by its key. Hosts that are there already are taken back.
+    /// A directory host is a sub-folder named by its key. Those that are there already are taken back.
     Add {
-        folder: PathBuf,
-        /// Make the folder itself the host, under this key
+        /// A folder, or with --contract a name and port
+        #[arg(value_name = "FOLDER|ADDRESS")]
+        place: PathBuf,
+        /// The host's key. A folder is then itself the host
         #[arg(long)]
         key: Option<HostKey>,
+        /// A contract file of any version, which stays where it is
+        #[arg(long, value_name = "FILE")]
+        contract: Option<PathBuf>,
+        /// The host's protocol. Without this, it is dialled to find out
+        #[arg(long, requires = "contract", ignore_case = true)]
+        protocol: Option<Protocol>,
+        /// The block height, which RHP2 needs for its prices
+        #[arg(long, requires = "contract")]
+        height: Option<u32>,
     },
     /// List the hosts, in the order in which uploads use them
     List {
@@ -30,26 +46,115 @@ pub enum Hosts {
     },
     /// Take a host off the list. What it holds stays where it is
     Remove {
-        /// Its key, the beginning of its key, or its folder
+        /// Its key, the beginning of its key, its folder or its address
         host: String,
     },
+    /// Note the block height. RHP2 hosts refuse to store if it is more than six blocks off
+    Height { height: u32 },
 }
 
 impl Hosts {
     pub fn run(self, context: &Context) -> Outcome {
         match self {
-            Self::Add { folder, key } => add(context, &folder, key),
+            Self::Add { place, key, contract: None, .. } => add(context, &place, key),
+            Self::Add { place, key, contract: Some(contract), protocol, height } => add_remote(
+                context,
+                place.to_string_lossy().trim(),
+                key,
+                &contract,
+                protocol,
+                height,
+            ),
             Self::List { json } => list(context, json),
             Self::Remove { host } => remove(context, host.trim()),
+            Self::Height { height } => {
+                context.edit_hosts(|file| file.hosts().map(|_| file.set_height(height)))
+            }
         }
     }
 }
 
+fn is_address(text: &str) -> bool {
+    text.rsplit_once(':').is_some_and(|(name, port)| {
+        !name.is_empty() && !name.contains(['/', '\\']) && port.parse::<u16>().is_ok()
+    })
+}
+
+fn add_remote(
+    context: &Context,
+    address: &str,
+    key: Option<HostKey>,
+    contract: &Path,
+    protocol: Option<Protocol>,
+    height: Option<u32>,
+) -> Outcome {
+    if !is_address(address) {
+        return Err(Failure::Usage(format!(
+            "{address:?} is not a name and port, such as host.example:9984"
+        )));
+    }
+    let key = match (key, load_contract(contract)?.host_key()) {
+        (Some(given), Some(found)) if given != found => {
+            return Err(Failure::at(contract, format_args!("it is with host {found}")));
+        }
+        (given, found) => given
+            .or(found)
+            .ok_or_else(|| Failure::at(contract, "it has lost its host's key: pass --key"))?,
+    };
+    context.edit_hosts(|file| {
+        file.check_unlisted(key)?;
+        height.into_iter().for_each(|height| file.set_height(height));
+        let (limits, height) = (file.limits()?, file.height()?);
+        let listed = |protocol| {
+            let network = Network {
+                protocol,
+                address: address.to_owned(),
+                contract: contract.to_owned(),
+                limits: limits.clone(),
+                height: height.or(Some(0)),
+            };
+            Listed { key, place: Place::Network(Box::new(network)) }
+        };
+        let protocol = protocol.map_or_else(|| probe(context, listed), Ok)?;
+        if protocol == Protocol::Rhp2 && height.is_none() {
+            return Err(Failure::Usage(
+                "this host speaks RHP2, whose prices need the block height: pass --height".into(),
+            ));
+        }
+        file.add(&listed(protocol))
+    })?;
+    context.console.print(key)
+}
+
+/// RHP2 is tried first, as an RHP4 host turns it down at once and not the other way round.
+fn probe(context: &Context, listed: impl Fn(Protocol) -> Listed) -> Outcome<Protocol> {
+    let mut causes = Vec::new();
+    for protocol in [Protocol::Rhp2, Protocol::Rhp4] {
+        let Some(Err(error)) = listed(protocol).connect().status(&context.brief_deadline()) else {
+            return Ok(protocol);
+        };
+        causes.push(format!("\n  {}: {}", protocol.name(), error.kind()));
+        if matches!(error.kind(), HostErrorKind::Refused(_)) {
+            break;
+        }
+    }
+    Err(Failure::Message(format!(
+        "the host does not confirm this contract{}\nTo add it all the same, pass --protocol.",
+        causes.concat()
+    )))
+}
+
 fn add(context: &Context, folder: &Path, key: Option<HostKey>) -> Outcome {
+    if !folder.exists() && folder.to_str().is_some_and(is_address) {
+        return Err(Failure::Usage(
+            "a host on the network needs a contract: pass --contract, or run `us contracts form`"
+                .into(),
+        ));
+    }
     let added = context.edit_hosts(|file| {
         fs::create_dir_all(folder).map_err(|error| Failure::at(folder, error))?;
         let mut hosts = match key.or_else(|| key_in_name(folder)) {
-            Some(key) => vec![Listed { key, directory: folder.to_owned() }],
+            Some(key) => vec![Listed { key, place: Place::Directory(folder.to_owned()) }],
             None => Listed::in_folder(folder, 1)?,
         };
         let listed = file.hosts()?;
@@ -63,18 +168,31 @@ fn add(context: &Context, folder: &Path, key: Option<HostKey>) -> Outcome {
     added.iter().try_for_each(|host| context.console.print(host.key))
 }
 
+pub fn describe(host: &Listed) -> Value {
+    match &host.place {
+        Place::Directory(folder) => {
+            json!({ "host_key": host.key, "kind": "directory", "directory": folder.to_string_lossy() })
+        }
+        Place::Network(network) => {
+            json!({ "host_key": host.key, "kind": network.protocol.name(), "address": network.address, "contract": network.contract.to_string_lossy() })
+        }
+    }
+}
+
 fn list(context: &Context, json: bool) -> Outcome {
     let hosts = context.listed()?;
     if json {
-        let describe = |host: &Listed| {
-            let (key, directory) = (host.key.to_string(), host.directory.to_string_lossy());
-            json!({ "host_key": key, "kind": "directory", "directory": directory })
-        };
         return context.console.print_json(&hosts.iter().map(describe).collect());
     }
-    let row = |host: &Listed| {
-        let note = if host.directory.is_dir() { "" } else { "missing" };
-        [host.key.to_string(), format!("{:?}", host.directory), note.to_owned()]
+    let row = |host: &Listed| match &host.place {
+        Place::Directory(folder) => [
+            host.key.to_string(),
+            format!("{folder:?}"),
+            if folder.is_dir() { "" } else { "missing" }.into(),
+        ],
+        Place::Network(network) => {
+            [host.key.to_string(), network.address.clone(), network.protocol.name().into()]
+        }
     };
     context.console.print_table(&hosts.iter().map(row).collect::<Vec<_>>())
 }
@@ -96,11 +214,13 @@ pub fn find(hosts: &[Listed], name: &str) -> Outcome<usize> {
     let digits = lower.strip_prefix("ed25519:").unwrap_or(&lower);
     let folder = fs::canonicalize(name).ok();
     let is_meant = |host: &Listed| {
-        let real = fs::canonicalize(&host.directory).ok();
+        let real = host.directory().and_then(|folder| fs::canonicalize(folder).ok());
         let in_folder = real
             .zip(folder.as_deref())
             .is_some_and(|(real, folder)| real == folder || real.parent() == Some(folder));
-        in_folder || (!digits.is_empty() && host.key.to_hex().starts_with(digits))
+        in_folder
+            || host.network().is_some_and(|network| network.address.eq_ignore_ascii_case(name))
+            || (!digits.is_empty() && host.key.to_hex().starts_with(digits))
     };
     let found: Vec<usize> =
         (0..hosts.len()).filter(|&position| is_meant(&hosts[position])).collect();

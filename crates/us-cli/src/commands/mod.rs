@@ -2,6 +2,7 @@
 
 mod audit;
 mod compare;
+mod contracts;
 mod convert;
 mod download;
 mod gc;
@@ -11,6 +12,7 @@ mod repair;
 mod serve;
 mod store;
 mod upload;
+mod wallet;
 
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
@@ -36,6 +38,10 @@ pub enum Command {
     Serve(serve::Serve),
     #[command(subcommand)]
     Hosts(hosts::Hosts),
+    #[command(subcommand)]
+    Contracts(contracts::Contracts),
+    #[command(subcommand)]
+    Wallet(wallet::Wallet),
 }
 
 impl Command {
@@ -53,6 +59,8 @@ impl Command {
             Self::Store(command) => command.run(context),
             Self::Serve(command) => command.run(context),
             Self::Hosts(command) => command.run(context),
+            Self::Contracts(command) => command.run(context),
+            Self::Wallet(command) => command.run(context),
         }
     }
 }

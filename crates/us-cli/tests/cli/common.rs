@@ -7,7 +7,7 @@ use std::process::{Command, Stdio};
 
 use serde_json::Value;
 
-pub struct Sandbox(tempfile::TempDir);
+pub struct Sandbox(tempfile::TempDir, Vec<(String, String)>);
 
 pub struct Run {
     pub status: Option<i32>,
@@ -17,7 +17,12 @@ pub struct Run {
 
 impl Sandbox {
     pub fn new() -> Self {
-        Self(tempfile::tempdir().unwrap())
+        Self(tempfile::tempdir().unwrap(), Vec::new())
+    }
+
+    pub fn with_variable(mut self, name: &str, value: &str) -> Self {
+        self.1.push((name.into(), value.into()));
+        self
     }
 
     pub fn path(&self, name: &str) -> PathBuf {
@@ -38,7 +43,7 @@ impl Sandbox {
         let mut command = Command::new(env!("CARGO_BIN_EXE_us"));
         command
             .args(line.split(' ').map(|word| word.strip_prefix('@').map_or(word.into(), testdata)));
-        command.current_dir(self.0.path()).env("US_HOME", self.path("home"));
+        command.current_dir(self.0.path()).env("US_HOME", self.path("home")).envs(self.1.clone());
         command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
         command
     }

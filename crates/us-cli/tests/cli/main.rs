@@ -4,5 +4,6 @@ mod common;
 mod gateway;
 mod hosts;
 mod inspect;
+mod interop;
 mod transfer;
 mod upkeep;

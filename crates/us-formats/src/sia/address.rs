@@ -113,6 +113,11 @@ impl Address {
     pub const fn from_bytes(bytes: [u8; 32]) -> Self {
         Self(bytes)
     }
+
+    /// The ordinary address of a wallet's Ed25519 key.
+    pub fn of_key(public_key: [u8; 32]) -> Self {
+        UnlockConditions::all_of(&[public_key]).address()
+    }
 }
 
 impl fmt::Display for Address {

@@ -4,6 +4,8 @@ mod deal;
 mod limits;
 mod money;
 mod roots;
+#[cfg(feature = "fuzzing")]
+mod script;
 mod socket;
 mod turn;
 mod wallet;
@@ -17,7 +19,9 @@ pub use self::deal::{DealError, Terms};
 pub use self::limits::PriceLimits;
 pub(crate) use self::limits::Rate;
 pub(crate) use self::money::{Money, money};
-pub(crate) use self::roots::{Removal, Roots, hash_of, root_of};
+pub(crate) use self::roots::{Removal, Roots, hash_of, hashes};
+#[cfg(feature = "fuzzing")]
+pub(crate) use self::script::Script;
 pub(crate) use self::socket::{Socket, broken};
 pub(crate) use self::turn::Turns;
 pub use self::wallet::{Coin, Coins, Wallet};

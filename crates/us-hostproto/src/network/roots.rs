@@ -10,8 +10,8 @@ pub(crate) fn hash_of(root: SectorRoot) -> Hash {
     Hash::from_bytes(root.to_bytes())
 }
 
-pub(crate) fn root_of(hash: Hash) -> SectorRoot {
-    SectorRoot::from_bytes(hash.to_bytes())
+pub(crate) fn hashes(roots: &[SectorRoot]) -> Vec<Hash> {
+    roots.iter().copied().map(hash_of).collect()
 }
 
 #[derive(Default)]
@@ -39,7 +39,7 @@ impl Roots {
     }
 
     pub fn root(&self) -> SectorRoot {
-        root_of(self.stack.root())
+        SectorRoot::from_bytes(self.stack.root().to_bytes())
     }
 
     pub fn holds(&self, root: &SectorRoot) -> bool {

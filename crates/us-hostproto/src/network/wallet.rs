@@ -63,7 +63,6 @@ impl Coin {
 #[derive(Clone, Debug)]
 pub struct Coins {
     pub(crate) height: u64,
-    #[cfg_attr(not(feature = "rhp4"), allow(dead_code))]
     pub(crate) block_id: [u8; 32],
     pub(crate) coins: Vec<Coin>,
 }

@@ -1,6 +1,6 @@
 //! What the fuzz targets reach of the frames and messages.
 
-use std::io::{BufReader, Cursor, Read, Write};
+use std::io::BufReader;
 
 use us_formats::Contract;
 use us_formats::sia::{self, Blob, SecretKey};
@@ -11,39 +11,22 @@ use super::prices::Tariff;
 use super::session::adopt;
 use super::transaction::{Additions, Transaction};
 use crate::HostKey;
-use crate::network::{PriceLimits, Remote};
-
-/// A peer that says `.0` whatever it is told.
-struct Script<'a>(&'a [u8]);
-
-impl Read for Script<'_> {
-    fn read(&mut self, out: &mut [u8]) -> std::io::Result<usize> {
-        self.0.read(out)
-    }
-}
-
-impl Write for Script<'_> {
-    fn write(&mut self, bytes: &[u8]) -> std::io::Result<usize> {
-        Ok(bytes.len())
-    }
-
-    fn flush(&mut self) -> std::io::Result<()> {
-        Ok(())
-    }
-}
+use crate::network::{PriceLimits, Remote, Script};
 
 /// Forged bytes are never taken for a handshake or a frame, and sealed ones come back.
 pub fn frames(bytes: &[u8]) {
     assert!(
         Frames::handshake(
-            Script(bytes),
+            Script::new(bytes),
             HostKey::from_bytes(SecretKey::from_seed(&[1; 32]).public_key())
         )
         .is_err()
     );
-    assert!(Frames::new(BufReader::new(Script(bytes)), [1; 32]).receive::<Blob>(SMALL).is_err());
+    assert!(
+        Frames::new(BufReader::new(Script::new(bytes)), [1; 32]).receive::<Blob>(SMALL).is_err()
+    );
 
-    let mut sender = Frames::new(BufReader::new(Cursor::new(Vec::new())), [1; 32]);
+    let mut sender = Frames::new(BufReader::new(Script::new(&[])), [1; 32]);
     let message = Blob(bytes.to_vec());
     assert!(
         sender
@@ -53,7 +36,7 @@ pub fn frames(bytes: &[u8]) {
             .is_ok()
     );
     let mut receiver =
-        Frames::new(BufReader::new(Script(sender.stream.get_ref().get_ref())), [1; 32]);
+        Frames::new(BufReader::new(Script::new(&sender.stream.get_ref().heard)), [1; 32]);
     assert_eq!(receiver.receive(u64::MAX), Ok(message));
     let _ = receiver.receive_with(2 * SMALL, |frame| messages::section(frame, &mut [0; 64]));
 }

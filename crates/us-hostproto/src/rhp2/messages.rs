@@ -12,8 +12,8 @@ use us_formats::sia::{
 use us_merkle::{Action, SECTOR_SIZE};
 
 use super::frames::Frame;
-use crate::network::{Fallible, broken, ensure, hash_of, violation};
-use crate::{Hash, Proof, SectorRoot};
+use crate::network::{Fallible, broken, ensure, hashes, violation};
+use crate::{Proof, SectorRoot};
 
 /// What we need of a host's settings.
 #[derive(Clone, Debug, Default)]
@@ -108,10 +108,6 @@ pub(super) struct WriteProof {
     pub subtrees: Vec<SectorRoot>,
     pub leaves: Vec<SectorRoot>,
     pub new_root: SectorRoot,
-}
-
-pub(super) fn hashes(roots: &[SectorRoot]) -> Vec<Hash> {
-    roots.iter().copied().map(hash_of).collect()
 }
 
 /// A request to write, and its length. `appended` is the data of an append, if that comes last.

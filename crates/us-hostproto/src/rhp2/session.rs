@@ -7,11 +7,11 @@ use us_formats::sia::{self, Blob, Revision, Signature, SignedRevision, Specifier
 use us_merkle::{Action, DiffProof, SECTOR_SIZE, range_proof_len, verify_roots};
 
 use super::frames::{Frames, SMALL};
-use super::messages::{self, Listed, Locked, Payment, Section, Settings, WriteProof, hashes};
+use super::messages::{self, Listed, Locked, Payment, Section, Settings, WriteProof};
 use super::prices::{Cost, Tariff};
 use super::{ContractStore, unsaved};
 use crate::network::{
-    Fallible, PriceLimits, Remote, Removal, Roots, Socket, ensure, hash_of, violation,
+    Fallible, PriceLimits, Remote, Removal, Roots, Socket, ensure, hash_of, hashes, violation,
 };
 use crate::{Deadline, HostErrorKind, Proof, Sector, SectorRoot, SegmentRange};
 

@@ -1,0 +1,308 @@
+//! `us contracts`
+
+use std::io::{self, IsTerminal};
+
+use serde_json::{Value, json};
+use us_renter::formats::sia::{Currency, SecretKey};
+use us_renter::hosts::network::{ContractStatus, DealError, Terms};
+use us_renter::hosts::rhp4::Offer;
+use us_renter::{Contract, ContractFormat, HostError, HostKey, save_contract};
+
+use super::{hosts, wallet};
+use crate::console::{count, size};
+use crate::context::Context;
+use crate::failure::{Failure, Outcome};
+use crate::hosts::{Connected, Listed, Network, Place, Protocol};
+use crate::secrets;
+
+const BLOCKS_PER_DAY: u64 = 144;
+/// Hosts renew only up to a day before the end, and may be away for some.
+const NEAR_END: u64 = 14 * BLOCKS_PER_DAY;
+
+/// Form, fund, renew and list the contracts with hosts
+#[derive(clap::Subcommand)]
+#[command(after_help = "\
+Examples:
+  us contracts form host.example:9984 --key ed25519:3fa9... --funds 100SC --days 90
+  us contracts refresh 3fa9 --funds 50SC
+  us contracts renew 3fa9 --funds 100SC --days 180")]
+pub enum Contracts {
+    /// Form a contract with a host on Sia's network, and add the host to the list
+    Form {
+        /// The host's name and port
+        address: String,
+        /// The host's public key
+        #[arg(long)]
+        key: HostKey,
+        /// When it ends, from now
+        #[arg(long, default_value_t = 90, value_parser = clap::value_parser!(u64).range(2..=730))]
+        days: u64,
+        #[command(flatten)]
+        spending: Spending,
+    },
+    /// Add funds to a contract
+    #[command(visible_alias = "fund")]
+    Refresh {
+        /// Its host's key, the beginning of the key, or its address
+        host: String,
+        #[command(flatten)]
+        spending: Spending,
+    },
+    /// Give a contract a later end, and so many funds. Those that it has count towards them
+    Renew {
+        /// Its host's key, the beginning of the key, or its address
+        host: String,
+        /// When it ends, from now
+        #[arg(long, default_value_t = 90, value_parser = clap::value_parser!(u64).range(2..=730))]
+        days: u64,
+        #[command(flatten)]
+        spending: Spending,
+    },
+    /// Ask each host for its contract's funds, size and end
+    List {
+        /// Print JSON
+        #[arg(long)]
+        json: bool,
+    },
+}
+
+#[derive(clap::Args)]
+pub struct Spending {
+    /// An amount with its unit, such as 100SC
+    #[arg(long, value_name = "AMOUNT", value_parser = parse_funds)]
+    funds: Currency,
+    /// Do not ask before spending
+    #[arg(short, long)]
+    yes: bool,
+    /// Print the new contract's state as JSON
+    #[arg(long)]
+    json: bool,
+}
+
+fn parse_funds(text: &str) -> Result<Currency, String> {
+    crate::hosts::parse_amount(text).and_then(|funds| {
+        (funds > Currency::ZERO).then_some(funds).ok_or("it must be over zero".into())
+    })
+}
+
+impl Contracts {
+    pub fn run(self, context: &Context) -> Outcome {
+        match self {
+            Self::Form { address, key, days, spending } => {
+                form(context, address.trim(), key, days, &spending)
+            }
+            Self::Refresh { host, spending } => succeed(context, &host, None, &spending),
+            Self::Renew { host, days, spending } => succeed(context, &host, Some(days), &spending),
+            Self::List { json } => list(context, json),
+        }
+    }
+}
+
+fn form(context: &Context, address: &str, key: HostKey, days: u64, spending: &Spending) -> Outcome {
+    let wallet = wallet::open(context)?;
+    let (limits, folder) = context.edit_hosts(|file| {
+        file.check_unlisted(key)
+            .and_then(|()| Ok((file.limits()?, file.folder().join("contracts"))))
+    })?;
+    let mut network = Network {
+        protocol: Protocol::Rhp4,
+        address: address.to_owned(),
+        contract: folder,
+        limits,
+        height: None,
+    };
+    let (terms, renter_key) = (
+        Terms::new(spending.funds, days * BLOCKS_PER_DAY),
+        SecretKey::from_seed(&*secrets::random().map_err(Failure::of)?),
+    );
+    let offer = Offer::form(&network.remote(key), &wallet, &terms, renter_key, &context.deadline())
+        .map_err(no_deal)?;
+    spending.confirm(context, &offer)?;
+    let path = &mut network.contract;
+    let save = |contract: &Contract| {
+        std::fs::create_dir_all(&path)?;
+        path.push(format!("{:.8}-{:.8}.contract", key.to_hex(), contract.id()));
+        Ok(save_contract(contract, ContractFormat::V4, &path, false)?)
+    };
+    match offer.accept(save, &context.deadline()) {
+        Err(error @ DealError::Unconfirmed(_)) => Err(Failure::Message(format!(
+            "{error}.\nTo find out, run `us hosts add {address} --contract {:?}`.",
+            network.contract
+        ))),
+        Err(error) => Err(no_deal(error)),
+        Ok(_) => {
+            let listed = Listed { key, place: Place::Network(Box::new(network)) };
+            context.edit_hosts(|file| file.add(&listed))?;
+            spending.conclude(context, &listed, &listed.connect())
+        }
+    }
+}
+
+/// Renews for so many `days`, or else refreshes.
+fn succeed(context: &Context, name: &str, days: Option<u64>, spending: &Spending) -> Outcome {
+    let (all, wallet) = (context.listed()?, wallet::open(context)?);
+    let listed = &all[hosts::find(&all, name.trim())?];
+    let connected = listed.connect();
+    let host = match &connected {
+        Connected::Rhp4(host) => host,
+        Connected::Unusable(error) => return Err(Failure::of(error)),
+        _ => {
+            return Err(Failure::Message(format!(
+                "host {} has no RHP4 contract, and the wallet can pay for no other",
+                listed.key
+            )));
+        }
+    };
+    let offer = match days {
+        Some(days) => Offer::renew(
+            host,
+            &wallet,
+            &Terms::new(spending.funds, days * BLOCKS_PER_DAY),
+            &context.deadline(),
+        ),
+        None => Offer::refresh(host, &wallet, spending.funds, &context.deadline()),
+    };
+    let offer = offer.map_err(no_deal)?;
+    spending.confirm(context, &offer)?;
+    // The file that is there leads to the new contract, and is replaced once the host confirms that.
+    offer.accept(|_| Ok(()), &context.deadline()).map_err(no_deal)?;
+    spending.conclude(context, listed, &connected)
+}
+
+fn no_deal(error: DealError) -> Failure {
+    let advice = match &error {
+        DealError::TooPoor { .. } => Some("Send coins to the address that `us wallet status` shows. The change of a contract is back after a block.".into()),
+        DealError::Unconfirmed(_) => Some("`us contracts list` shows whether it does.".into()),
+        DealError::Host(error) => crate::failure::host_advice(error),
+        _ => None,
+    };
+    Failure::Message([error.to_string()].into_iter().chain(advice).collect::<Vec<_>>().join("\n"))
+}
+
+impl Spending {
+    fn confirm(&self, context: &Context, offer: &Offer<'_>) -> Outcome {
+        let (cost, funds, end) = (offer.cost(), offer.funds(), offer.end_height());
+        context.console.say(format_args!("This takes {cost:#} from the wallet. The contract will have {funds:#}, and end at height {end}."));
+        if self.yes {
+            return Ok(());
+        }
+        context.console.say("Go on? [y/N]");
+        let answer = io::stdin().lines().next().and_then(Result::ok).unwrap_or_default();
+        if ["y", "yes"].contains(&&*answer.trim().to_lowercase()) {
+            return Ok(());
+        }
+        Err(Failure::Message(format!(
+            "nothing was spent{}",
+            if io::stdin().is_terminal() { "" } else { ". In a script, pass --yes" }
+        )))
+    }
+
+    fn conclude(&self, context: &Context, listed: &Listed, connected: &Connected) -> Outcome {
+        print(
+            context,
+            &Vec::from_iter(connected.status(&context.deadline()).map(|status| (listed, status))),
+            self.json,
+        )
+    }
+}
+
+type Standing<'a> = (&'a Listed, Result<ContractStatus, HostError>);
+
+/// Asks all hosts that have a contract, side by side.
+fn standings(context: &Context) -> Outcome<Vec<Standing<'_>>> {
+    let (hosts, deadline) = (context.connected()?, &context.brief_deadline());
+    Ok(std::thread::scope(|scope| {
+        let asking = hosts.iter().filter(|(listed, _)| listed.network().is_some());
+        let asking: Vec<_> = asking
+            .map(|(listed, host)| scope.spawn(move || Some((listed, host.status(deadline)?))))
+            .collect();
+        asking.into_iter().filter_map(|thread| thread.join().ok().flatten()).collect()
+    }))
+}
+
+fn list(context: &Context, json: bool) -> Outcome {
+    let standings = standings(context)?;
+    if standings.is_empty() && !json {
+        context.console.say("No listed host has a contract. `us contracts form` makes one.");
+        return Ok(());
+    }
+    print(context, &standings, json)
+}
+
+fn print(context: &Context, standings: &[Standing<'_>], json: bool) -> Outcome {
+    if json {
+        context.console.print_json(&standings.iter().map(describe).collect())?;
+    } else {
+        let row = |(listed, status): &Standing<'_>| {
+            let (host, status) = (format!("{:.16}", listed.key.to_hex()), status.as_ref().ok()?);
+            Some([
+                host,
+                listed.network()?.address.clone(),
+                format!("{:#}", status.funds),
+                size(status.size),
+                status.end_height.to_string(),
+                days_left(status),
+            ])
+        };
+        let head = ["host", "address", "funds", "size", "end", "left"].map(String::from);
+        context.console.print_table(&Vec::from_iter(
+            [head].into_iter().chain(standings.iter().filter_map(row)),
+        ))?;
+    }
+    warn(context, standings);
+    let failures: Vec<String> = standings
+        .iter()
+        .filter_map(|(_, status)| Some(status.as_ref().err()?.to_string()))
+        .collect();
+    if failures.is_empty() {
+        Ok(())
+    } else {
+        Err(Failure::Message(format!("not every host answered\n  {}", failures.join("\n  "))))
+    }
+}
+
+fn describe((listed, status): &Standing<'_>) -> Value {
+    let mut facts = hosts::describe(listed);
+    match status {
+        Ok(status) => {
+            let more = json!({
+                "id": status.id, "revision": status.revision, "funds": status.funds, "size": status.size,
+                "end_height": status.end_height, "height": status.height,
+            });
+            more.as_object()
+                .into_iter()
+                .flatten()
+                .for_each(|(name, value)| facts[name] = value.clone());
+        }
+        Err(error) => facts["error"] = error.kind().to_string().into(),
+    }
+    facts
+}
+
+fn days_left(status: &ContractStatus) -> String {
+    count(status.end_height.saturating_sub(status.height) / BLOCKS_PER_DAY, "day")
+}
+
+fn warn(context: &Context, standings: &[Standing<'_>]) {
+    for (listed, status) in standings {
+        if let Some(status) = status
+            .as_ref()
+            .ok()
+            .filter(|status| status.end_height.saturating_sub(status.height) < NEAR_END)
+        {
+            let (key, left) = (listed.key.to_hex(), days_left(status));
+            let remedy =
+                if listed.network().is_some_and(|network| network.protocol == Protocol::Rhp4) {
+                    "us contracts renew"
+                } else {
+                    "us repair PATH --move-off"
+                };
+            context.console.say(format_args!("warning: the contract with host {key:.16} ends in {left}, and its sectors with it. See `{remedy} {key:.16}`."));
+        }
+    }
+}
+
+/// Tells of the contracts that are near their end.
+pub fn warn_of_ends(context: &Context) -> Outcome {
+    standings(context).map(|standings| warn(context, &standings))
+}

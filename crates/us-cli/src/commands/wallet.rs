@@ -1,0 +1,117 @@
+//! `us wallet`
+
+use std::path::PathBuf;
+
+use serde_json::json;
+use toml_edit::{DocumentMut, value};
+use us_renter::hosts::network::Wallet as _;
+use us_renter::hosts::walletd::SeedWallet;
+use zeroize::Zeroizing;
+
+use crate::context::Context;
+use crate::failure::{Failure, Outcome};
+use crate::hosts::Fields;
+use crate::secrets;
+
+const PASSWORD: &str = "WALLETD_API_PASSWORD";
+
+/// Set up and look at the wallet that pays for contracts
+#[derive(clap::Subcommand)]
+#[command(after_help = "walletd's password is taken from WALLETD_API_PASSWORD.")]
+pub enum Wallet {
+    /// Take a seed phrase from standard input, or make one, and have walletd watch its addresses
+    Init {
+        /// Make a new phrase, and print it
+        #[arg(long)]
+        new: bool,
+        /// The root of walletd's API
+        #[arg(long, value_name = "URL", default_value = "http://localhost:9980/api")]
+        walletd: String,
+        /// Have walletd look for earlier coins, from this height on
+        #[arg(long, value_name = "HEIGHT")]
+        rescan_from: Option<u64>,
+    },
+    /// Show the address to send coins to, and the balance
+    Status {
+        /// Print JSON
+        #[arg(long)]
+        json: bool,
+    },
+}
+
+impl Wallet {
+    pub fn run(self, context: &Context) -> Outcome {
+        match self {
+            Self::Init { new, walletd, rescan_from } => init(context, new, &walletd, rescan_from),
+            Self::Status { json } => {
+                let wallet = open(context)?;
+                let (address, coins) =
+                    (wallet.address().to_string(), wallet.coins().map_err(Failure::of)?);
+                if json {
+                    return context.console.print_json(&json!({ "address": address, "balance": coins.total(), "height": coins.height() }));
+                }
+                context.console.print_table(&[
+                    ["address".into(), address],
+                    ["balance".into(), format!("{:#}", coins.total())],
+                    ["height".into(), coins.height().to_string()],
+                ])
+            }
+        }
+    }
+}
+
+fn path(context: &Context) -> Outcome<PathBuf> {
+    Ok(context.home()?.join("wallet.toml"))
+}
+
+fn connect(phrase: &str, url: &str) -> Outcome<SeedWallet> {
+    SeedWallet::new(phrase, url, &std::env::var(PASSWORD).unwrap_or_default()).map_err(Failure::of)
+}
+
+fn init(context: &Context, new: bool, url: &str, rescan_from: Option<u64>) -> Outcome {
+    let path = path(context)?;
+    let phrase = if new {
+        Zeroizing::new(SeedWallet::new_phrase().map_err(Failure::of)?)
+    } else {
+        secrets::ask(&context.console, "Type the 12 words of the seed phrase:")?
+    };
+    let wallet = connect(&phrase, url)?;
+    if path.exists() && open(context)?.address() != wallet.address() {
+        return Err(Failure::at(
+            &path,
+            "it holds another wallet, whose coins would be lost with it. Move it away first",
+        ));
+    }
+    wallet.register(rescan_from).map_err(|error| {
+        Failure::Message(format!("{error}\nCheck --walletd, and the password in {PASSWORD}."))
+    })?;
+    let mut document = DocumentMut::new();
+    (document["version"], document["walletd"], document["phrase"]) =
+        (value(1), value(url), value(phrase.trim()));
+    secrets::save(&path, &Zeroizing::new(document.to_string()), true)?;
+    if new {
+        context.console.say("Write these words down. Whoever has them has the coins:");
+        context.console.print(&*phrase)?;
+    }
+    context.console.say(format_args!("Saved {path:?}. Send coins to {}", wallet.address()));
+    Ok(())
+}
+
+pub fn open(context: &Context) -> Outcome<SeedWallet> {
+    let path = path(context)?;
+    if !path.exists() {
+        return Err(Failure::Message("there is no wallet yet: run `us wallet init`".into()));
+    }
+    // The parser's own message would quote the line with the phrase.
+    let document: DocumentMut =
+        secrets::read_text(&path)?.parse().map_err(|_| Failure::at(&path, "not valid TOML"))?;
+    let fields = Fields(document.as_table());
+    let read = || -> Result<_, String> {
+        fields
+            .check_version()
+            .and_then(|()| fields.allow_only(&["version", "walletd", "phrase"]))?;
+        Ok((fields.required("phrase")?, fields.required("walletd")?))
+    };
+    let (phrase, url) = read().map_err(|cause| Failure::at(&path, cause))?;
+    connect(phrase, url)
+}

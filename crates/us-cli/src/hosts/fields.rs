@@ -1,0 +1,83 @@
+//! TOML as people type it.
+
+use toml_edit::{Item, TableLike};
+use us_renter::formats::sia::Currency;
+
+/// That of every TOML file that the program writes.
+pub const VERSION: i64 = 1;
+
+/// A table whose keys match in any letter case.
+pub struct Fields<'a>(pub &'a dyn TableLike);
+
+impl<'a> Fields<'a> {
+    pub fn allow_only(&self, known: &[&str]) -> Result<(), String> {
+        let is_known =
+            |name: &str| known.iter().any(|known| name.trim().eq_ignore_ascii_case(known));
+        match self.0.iter().find(|(name, _)| !is_known(name)) {
+            Some((name, _)) => {
+                Err(format!("unknown key {name:?}; the keys here are {}", known.join(", ")))
+            }
+            None => Ok(()),
+        }
+    }
+
+    pub fn get(&self, wanted: &str) -> Result<Option<&'a Item>, String> {
+        let mut found = self.0.iter().filter(|(name, _)| name.trim().eq_ignore_ascii_case(wanted));
+        match (found.next(), found.next()) {
+            (Some((first, _)), Some((second, _))) => {
+                Err(format!("{first:?} and {second:?} are the same key"))
+            }
+            (first, _) => Ok(first.map(|(_, item)| item)),
+        }
+    }
+
+    pub fn text(&self, wanted: &str) -> Result<Option<&'a str>, String> {
+        let text = |item: &'a Item| {
+            item.as_str().map(str::trim).ok_or(format!("`{wanted}` must be in quotes"))
+        };
+        self.get(wanted)?.map(text).transpose()
+    }
+
+    pub fn required(&self, wanted: &str) -> Result<&'a str, String> {
+        self.text(wanted)?.ok_or(format!("`{wanted}` is missing"))
+    }
+
+    /// A whole number, in quotes or not.
+    pub fn number(&self, wanted: &str) -> Result<Option<u64>, String> {
+        let number = |item: &Item| {
+            let found = item
+                .as_integer()
+                .and_then(|number| number.try_into().ok())
+                .or_else(|| item.as_str()?.trim().parse().ok());
+            found.ok_or(format!("`{wanted}` must be a whole number"))
+        };
+        self.get(wanted)?.map(number).transpose()
+    }
+
+    pub fn check_version(&self) -> Result<(), String> {
+        match self.number("version")? {
+            Some(found) if found != VERSION as u64 => {
+                Err(format!("it has `version = {found}`, and this program reads only `version = {VERSION}`"))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// How the table spells `wanted`, or would.
+    pub fn spelling(&self, wanted: &str) -> String {
+        self.0
+            .iter()
+            .map(|(name, _)| name)
+            .find(|name| name.trim().eq_ignore_ascii_case(wanted))
+            .unwrap_or(wanted)
+            .to_owned()
+    }
+}
+
+/// A bare number could be siacoins or hastings, so it is refused.
+pub fn parse_amount(text: &str) -> Result<Currency, String> {
+    if !text.contains(char::is_alphabetic) {
+        return Err(format!("{text:?} needs a unit, such as SC"));
+    }
+    text.parse().map_err(|error| format!("{text:?}: {error}"))
+}

@@ -1,0 +1,200 @@
+//! The TOML list of hosts. Changing it keeps the user's comments and order.
+
+use std::fs::{self, File};
+use std::path::{Path, PathBuf};
+
+use toml_edit::{ArrayOfTables, DocumentMut, Item, Table, TableLike, value};
+use us_renter::hosts::network::PriceLimits;
+use us_renter::{HostKey, load_contract};
+
+use super::fields::{Fields, VERSION, parse_amount};
+use super::{Listed, Network, Place, Protocol, key_in_name};
+use crate::failure::{Failure, Outcome};
+use crate::secrets::{self, folder_of};
+
+pub struct HostsFile {
+    path: PathBuf,
+    document: DocumentMut,
+}
+
+impl HostsFile {
+    pub fn read(path: &Path) -> Outcome<Self> {
+        let document =
+            secrets::read_text(path)?.parse().map_err(|error| Failure::at(path, error))?;
+        Ok(Self { path: path.to_owned(), document })
+    }
+
+    /// Reads the file or begins one, lets `change` at it, and replaces it atomically.
+    pub fn edit<T>(path: &Path, change: impl FnOnce(&mut Self) -> Outcome<T>) -> Outcome<T> {
+        let real_path = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
+        // Where folders can be locked, two editors take turns.
+        let _turn =
+            File::open(folder_of(&real_path)).and_then(|folder| folder.lock().map(|()| folder));
+        let mut file = if path.exists() {
+            Self::read(path)?
+        } else {
+            let mut document = DocumentMut::new();
+            document["version"] = value(VERSION);
+            Self { path: path.to_owned(), document }
+        };
+        let before = file.document.to_string();
+        let result = change(&mut file)?;
+        if file.document.to_string() != before {
+            secrets::save(&real_path, &file.document.to_string(), true)?;
+        }
+        Ok(result)
+    }
+
+    pub fn folder(&self) -> &Path {
+        folder_of(&self.path)
+    }
+
+    pub fn hosts(&self) -> Outcome<Vec<Listed>> {
+        self.parse().map_err(|cause| Failure::at(&self.path, cause))
+    }
+
+    pub fn limits(&self) -> Outcome<PriceLimits> {
+        self.parse_limits().map_err(|cause| Failure::at(&self.path, cause))
+    }
+
+    pub fn height(&self) -> Outcome<Option<u64>> {
+        self.top().number("height").map_err(|cause| Failure::at(&self.path, cause))
+    }
+
+    pub fn set_height(&mut self, height: u32) {
+        let name = self.top().spelling("height");
+        self.document[&name] = value(i64::from(height));
+    }
+
+    pub fn check_unlisted(&self, key: HostKey) -> Outcome {
+        if self.hosts()?.iter().any(|listed| listed.key == key) {
+            return Err(Failure::Message(format!("host {key} is listed already")));
+        }
+        Ok(())
+    }
+
+    pub fn add(&mut self, host: &Listed) -> Outcome {
+        self.check_unlisted(host.key)?;
+        let mut table = Table::new();
+        table["key"] = value(host.key.to_string());
+        match &host.place {
+            Place::Directory(folder) => table["directory"] = value(self.portable(folder)?),
+            Place::Network(network) => {
+                table["protocol"] = value(network.protocol.name());
+                table["address"] = value(&network.address);
+                table["contract"] = value(self.portable(&network.contract)?);
+            }
+        }
+        self.change_tables(|tables| tables.push(table));
+        Ok(())
+    }
+
+    /// Removes the host at this position of [`HostsFile::hosts`].
+    pub fn remove(&mut self, position: usize) {
+        self.change_tables(|tables| drop(tables.remove(position)));
+    }
+
+    fn top(&self) -> Fields<'_> {
+        Fields(self.document.as_table())
+    }
+
+    fn change_tables(&mut self, change: impl FnOnce(&mut ArrayOfTables)) {
+        let name = self.top().spelling("host");
+        let item = &mut self.document[&name];
+        let mut tables = std::mem::take(item).into_array_of_tables().unwrap_or_default();
+        change(&mut tables);
+        *item = Item::ArrayOfTables(tables);
+    }
+
+    /// A path below the file's folder is written relative to it, so that both can move together.
+    fn portable(&self, path: &Path) -> Outcome<String> {
+        let absolute =
+            |path: &Path| std::path::absolute(path).map_err(|error| Failure::at(path, error));
+        let (path, folder) = (absolute(path)?, absolute(folder_of(&self.path))?);
+        let short = path.strip_prefix(folder).unwrap_or(&path).to_str().map(str::to_owned);
+        short.ok_or_else(|| Failure::at(&path, "the hosts file can hold only paths in UTF-8"))
+    }
+
+    fn parse(&self) -> Result<Vec<Listed>, String> {
+        let top = self.top();
+        top.check_version()
+            .and_then(|()| top.allow_only(&["version", "height", "limits", "host"]))?;
+        let (limits, height) = (self.parse_limits()?, top.number("height")?);
+        let tables = match top.get("host")? {
+            Some(item) if item.as_array().is_none_or(|array| !array.is_empty()) => item
+                .clone()
+                .into_array_of_tables()
+                .map_err(|_| "each host must begin with [[host]]")?,
+            _ => ArrayOfTables::new(),
+        };
+        let host = |(index, table)| {
+            self.parse_host(&Fields(table), &limits, height)
+                .map_err(|cause| format!("host {}: {cause}", index + 1))
+        };
+        tables.iter().map(|table| table as &dyn TableLike).enumerate().map(host).collect()
+    }
+
+    fn parse_limits(&self) -> Result<PriceLimits, String> {
+        const NAMES: [&str; 5] = ["storage", "upload", "download", "call", "contract"];
+        let setters = [
+            PriceLimits::storage,
+            PriceLimits::upload,
+            PriceLimits::download,
+            PriceLimits::call,
+            PriceLimits::contract,
+        ];
+        let Some(table) = self.top().get("limits")? else { return Ok(PriceLimits::new()) };
+        let fields = Fields(table.as_table_like().ok_or("the limits must begin with [limits]")?);
+        fields.allow_only(&NAMES)?;
+        NAMES.into_iter().zip(setters).try_fold(PriceLimits::new(), |limits, (name, set)| {
+            match fields.text(name)? {
+                Some(text) => parse_amount(text)
+                    .map(|amount| set(limits, amount))
+                    .map_err(|cause| format!("`{name}`: {cause}")),
+                None => Ok(limits),
+            }
+        })
+    }
+
+    fn parse_host(
+        &self,
+        fields: &Fields<'_>,
+        limits: &PriceLimits,
+        height: Option<u64>,
+    ) -> Result<Listed, String> {
+        fields.allow_only(&["key", "directory", "protocol", "address", "contract"])?;
+        let key = fields
+            .text("key")?
+            .map(str::parse)
+            .transpose()
+            .map_err(|error| format!("`key`: {error}"))?;
+        let (place, implied) = match (fields.text("directory")?, fields.text("address")?) {
+            (Some(_), Some(_)) => return Err("it has both `directory` and `address`".into()),
+            (None, None) => return Err("`directory` or `address` is missing".into()),
+            (Some(directory), None) => {
+                let folder = self.folder().join(directory);
+                fields.allow_only(&["key", "directory"])?;
+                let implied = key_in_name(&folder);
+                (Place::Directory(folder), implied)
+            }
+            (None, Some(address)) => {
+                let protocol = fields.text("protocol")?.unwrap_or("rhp4");
+                let protocol = <Protocol as clap::ValueEnum>::from_str(protocol, true)
+                    .map_err(|_| format!("`protocol` is {protocol:?}, and must be rhp4 or rhp2"))?;
+                let contract = self.folder().join(fields.required("contract")?);
+                let implied = key.or_else(|| load_contract(&contract).ok()?.host_key());
+                (
+                    Place::Network(Box::new(Network {
+                        protocol,
+                        address: address.to_owned(),
+                        contract,
+                        limits: limits.clone(),
+                        height,
+                    })),
+                    implied,
+                )
+            }
+        };
+        Ok(Listed { key: key.or(implied).ok_or("`key` is missing")?, place })
+    }
+}

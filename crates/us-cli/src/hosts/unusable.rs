@@ -1,0 +1,38 @@
+//! A listed host that cannot even be tried, so that the others still can.
+
+use us_renter::hosts::{Deadline, Proof, Sector, SegmentRange};
+use us_renter::{Host, HostError, HostKey, SectorRoot};
+
+pub struct Unusable(pub HostError);
+
+impl Host for Unusable {
+    fn key(&self) -> HostKey {
+        self.0.host()
+    }
+
+    fn put(&self, _: &Sector, _: &Deadline) -> Result<(), HostError> {
+        Err(self.0.clone())
+    }
+
+    fn commit(&self, _: &[SectorRoot], _: &Deadline) -> Result<(), HostError> {
+        Err(self.0.clone())
+    }
+
+    fn read(
+        &self,
+        _: SectorRoot,
+        _: SegmentRange,
+        _: &mut [u8],
+        _: &Deadline,
+    ) -> Result<Proof, HostError> {
+        Err(self.0.clone())
+    }
+
+    fn list(&self, _: &Deadline) -> Result<Vec<SectorRoot>, HostError> {
+        Err(self.0.clone())
+    }
+
+    fn delete(&self, _: &[SectorRoot], _: &Deadline) -> Result<(), HostError> {
+        Err(self.0.clone())
+    }
+}

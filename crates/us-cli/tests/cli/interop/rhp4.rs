@@ -1,0 +1,285 @@
+//! RHP4, against the server of hostd and the API of walletd, on a private chain.
+
+use std::io;
+
+use us_renter::formats::sia::{Currency, SecretKey};
+use us_renter::hosts::conformance;
+use us_renter::hosts::network::{DealError, Remote, Terms, Wallet};
+use us_renter::hosts::rhp4::{Offer, Rhp4Host};
+use us_renter::hosts::walletd::SeedWallet;
+use us_renter::{Host, HostErrorKind, Renter, RenterOptions, UploadOptions};
+
+use super::proxy::{Proxy, siamux_packets};
+use super::{Hosts, prove, sector, soon, store, upkeep_works};
+use crate::common::{Sandbox, bytes};
+
+fn start(count: usize) -> (Sandbox, Hosts) {
+    let us = Sandbox::new();
+    let hosts = Hosts::start(&us, "rhp4", count, "home");
+    (us, hosts)
+}
+
+fn open(hosts: &Hosts) -> Rhp4Host {
+    Rhp4Host::new(hosts.remote(0), &hosts.contract(0))
+}
+
+/// walletd's URL, its password, and a phrase with coins.
+fn wallet_facts(us: &Sandbox) -> [String; 3] {
+    Vec::from_iter(String::from_utf8(us.read("home/wallet.txt")).unwrap().lines().map(String::from))
+        .try_into()
+        .unwrap()
+}
+
+fn eventually(holds: impl Fn() -> bool) {
+    assert!((0..600).any(|_| holds() || (std::thread::sleep(std::time::Duration::from_millis(50)), false).1));
+}
+
+#[test]
+#[ignore = "run by interop/run"]
+fn the_transport_conforms_and_outlasts_its_prices_and_connections() {
+    let (_us, hosts) = start(1);
+    let host = open(&hosts);
+    conformance::check(&host).unwrap();
+    assert!(hosts.roots(0).is_empty());
+    hosts.tell("start 0");
+    std::thread::sleep(std::time::Duration::from_millis(4100));
+    store(&host, &sector(1)).unwrap();
+
+    // Two renters on one contract, each behind the other's revisions and spending from its account.
+    let other = open(&hosts);
+    std::thread::scope(|scope| {
+        for (seeds, host) in [(10..30, &host), (30..50, &other)] {
+            scope.spawn(move || seeds.for_each(|seed| store(host, &sector(seed)).unwrap()));
+        }
+    });
+    assert_eq!((hosts.roots(0).len(), host.list(&soon()).unwrap().len()), (41, 41));
+    let balance: Currency = hosts.state(0)[hosts.contract(0).id().to_string()]["account"]
+        .as_str()
+        .unwrap()
+        .parse()
+        .unwrap();
+    assert!(balance < "100 mS".parse().unwrap());
+
+    hosts.tell("gouge 0");
+    let host = open(&hosts);
+    assert!(
+        [store(&host, &sector(2)), prove(&host, &sector(1))]
+            .iter()
+            .all(|call| matches!(call.as_ref().unwrap_err().kind(), HostErrorKind::Overpriced(_)))
+    );
+}
+
+#[test]
+#[ignore = "run by interop/run"]
+fn audit_repair_and_garbage_collection_work_over_the_wire() {
+    let (us, hosts) = start(5);
+    upkeep_works(&us, &hosts);
+}
+
+#[test]
+#[ignore = "run by interop/run"]
+fn a_lost_answer_never_pins_frees_or_pays_twice() {
+    let (_us, hosts) = start(1);
+    let (proxy, contract) = (Proxy::start(hosts.address(0), siamux_packets), hosts.contract(0));
+    let host = Rhp4Host::new(Remote::new(contract.host_key().unwrap(), &proxy.address), &contract);
+    let funds = || host.status(&soon()).unwrap().funds.hastings();
+    let mut seeds = 0..;
+    // Two sectors at a time, so that pinning always takes new room and costs the same.
+    let mut pin = |point: i64| {
+        let new = [(); 2].map(|()| sector(seeds.next().unwrap()));
+        new.iter().for_each(|sector| host.put(sector, &soon()).unwrap());
+        let (before, roots) = (funds(), new.each_ref().map(|sector| sector.root()));
+        proxy.cut_at(point);
+        let _ = host.commit(&roots, &soon());
+        let has_cut = proxy.has_cut();
+        host.commit(&roots, &soon()).unwrap();
+        (before - funds(), has_cut, roots)
+    };
+    let (cost, _, first) = pin(i64::MAX);
+    let mut held = first.to_vec();
+    for point in 0.. {
+        let (paid, has_cut, roots) = pin(point);
+        held.extend(roots);
+        assert!(paid >= cost && paid < cost + cost / 100, "cut at {point}");
+        assert_eq!(hosts.roots(0), Vec::from_iter(held.iter().map(ToString::to_string)));
+        if !has_cut {
+            assert!(point >= 8);
+            break;
+        }
+    }
+    for point in 0..14 {
+        let doomed = [held.swap_remove(0)];
+        proxy.cut_at(point);
+        let _ = (host.delete(&doomed, &soon()), proxy.has_cut());
+        host.delete(&doomed, &soon()).unwrap();
+        assert_eq!(hosts.roots(0), Vec::from_iter(held.iter().map(ToString::to_string)));
+    }
+}
+
+#[test]
+#[ignore = "run by interop/run"]
+fn sectors_that_expired_unpinned_are_reported_and_sent_again() {
+    let (us, hosts) = start(1);
+    let (host, [kept, expired]) = (open(&hosts), [1, 2].map(sector));
+    host.put(&expired, &soon()).unwrap();
+    hosts.tell("expire 0");
+    host.put(&kept, &soon()).unwrap();
+    assert_eq!(
+        *host.commit(&[expired.root(), kept.root()], &soon()).unwrap_err().kind(),
+        HostErrorKind::MissingSector(expired.root())
+    );
+    assert_eq!(hosts.roots(0), [kept.root().to_string()]);
+
+    // The host goes away between the second sector's put and its commit.
+    let (flaky, data) = (us_renter::hosts::FaultyHost::new(host), bytes(3, 5 << 20));
+    flaky.fail_after(3, us_renter::hosts::Fault::Refusing);
+    us.write("file", &data);
+    let renter = Renter::with_options([flaky], &RenterOptions::new().memory_budget(1)).unwrap();
+    assert!(
+        renter.upload_path(us.path("file"), us.path("file.usa"), &UploadOptions::new()).is_err()
+    );
+    hosts.tell("expire 0");
+    us.ok("upload file");
+    hosts.tell("expire 0");
+    assert!(us.ok("download file.usa -").stdout == data && hosts.roots(0).len() == 3);
+}
+
+#[test]
+#[ignore = "run by interop/run"]
+fn from_a_seed_phrase_to_a_file_that_outlives_its_first_contract() {
+    let (us, hosts) = start(2);
+    let ([url, password, phrase], data) = (wallet_facts(&us), bytes(1, 5 << 20));
+    us.write("home/hosts.toml", "version = 1\n");
+    let init = format!("wallet init --walletd {url} --rescan-from 0");
+    us.piped(&init, phrase.as_bytes()).says("password is wrong");
+    let us = us.with_variable("WALLETD_API_PASSWORD", &password);
+    assert_eq!(us.piped(&init, phrase.as_bytes()).status, Some(0));
+    let balance = || {
+        us.piped("wallet status --json", b"")
+            .stdout
+            .split(|byte| *byte == b'"')
+            .nth(7)
+            .and_then(|digits| str::from_utf8(digits).ok()?.parse().ok())
+            .unwrap_or(0_u128)
+    };
+    eventually(|| balance() > Currency::from_siacoins(500_000).hastings());
+    hosts.tell("mine 1");
+
+    let before = balance();
+    let form = |host: usize| {
+        format!(
+            "contracts form {} --key {} --funds 100SC --days 10",
+            hosts.address(host),
+            hosts.key(host)
+        )
+    };
+    us.piped(&form(0), b"no\n").says("This takes 111.").says("nothing was spent");
+    for host in 0..2 {
+        assert_eq!(us.piped(&form(host), b"yes\n").status, Some(0));
+        hosts.tell("mine 1");
+    }
+    assert_eq!((before - balance()) / 10_u128.pow(24), 223);
+    us.write("file", &data);
+    us.ok("upload file -m 1");
+    us.ok("audit file.usa").says("ends in 9 days");
+
+    let first = us.ok("contracts list --json").json()[0].clone();
+    let old_file = std::fs::read(first["contract"].as_str().unwrap()).unwrap();
+    for (command, days) in [
+        ("refresh --funds 5SC", 9),
+        ("renew --funds 20SC --days 40", 40),
+        ("renew --funds 300SC --days 50", 50),
+        ("fund --funds 1SC", 49),
+    ] {
+        let new = us.ok(&format!("contracts {command} {} --yes --json", hosts.address(0))).json()
+            [0]
+        .clone();
+        hosts.tell("mine 1");
+        assert_eq!(hosts.state(0)[new["id"].as_str().unwrap()]["mined"], true, "{command}");
+        assert_eq!(
+            (
+                (new["end_height"].as_u64().unwrap() - new["height"].as_u64().unwrap()) / 144,
+                &new["size"]
+            ),
+            (days, &first["size"])
+        );
+    }
+    // A backup of the first contract leads to the last.
+    std::fs::write(first["contract"].as_str().unwrap(), old_file).unwrap();
+    hosts.tell_all(["stop 1", "expire 0"]);
+    assert!(us.ok("download file.usa -").stdout == data);
+    assert_eq!(us.piped("upload - more.usa -m 1 -n 1", b"more").status, Some(0));
+    us.ok(&format!(
+        "--hosts new.toml hosts add {} --contract {}",
+        hosts.address(0),
+        first["contract"].as_str().unwrap()
+    ));
+    assert_eq!(us.ok("--hosts new.toml contracts list --json").json()[0]["size"], 12 << 20);
+}
+
+#[test]
+#[ignore = "run by interop/run"]
+fn a_contract_is_saved_before_it_is_signed_and_costs_what_was_shown() {
+    let (us, hosts) = start(1);
+    let [url, password, phrase] = wallet_facts(&us);
+    let wallet = SeedWallet::new(&phrase, &url, &password).unwrap();
+    wallet.register(Some(0)).unwrap();
+    let height: u64 = hosts.tell("mine 0").trim().parse().unwrap();
+    eventually(|| {
+        wallet.coins().is_ok_and(|coins| coins.total() > Currency::ZERO && coins.height() == height)
+    });
+    let before = wallet.coins().unwrap().total();
+    let offer = || {
+        Offer::form(
+            &hosts.remote(0),
+            &wallet,
+            &Terms::new(Currency::from_siacoins(7), 500),
+            SecretKey::from_seed(&[1; 32]),
+            &soon(),
+        )
+        .unwrap()
+    };
+    assert!(matches!(
+        offer().accept(|_| Err(io::Error::other("disk full")), &soon()),
+        Err(DealError::Save(_))
+    ));
+    hosts.tell("mine 1");
+    assert_eq!(wallet.coins().unwrap().total(), before);
+
+    let (offer, mut saved) = (offer(), Vec::new());
+    let cost = offer.cost();
+    let formed = offer
+        .accept(
+            |contract| {
+                contract.write(us_renter::ContractFormat::V4, &mut saved).map_err(io::Error::other)
+            },
+            &soon(),
+        )
+        .unwrap();
+    hosts.tell("mine 1");
+    assert_eq!(
+        (
+            us_renter::Contract::read(&saved[..]).unwrap(),
+            wallet.coins().unwrap().total().checked_add(cost)
+        ),
+        (formed, Some(before))
+    );
+}
+
+#[test]
+#[ignore = "run by interop/run"]
+fn a_file_moves_from_rhp2_hosts_to_rhp4_hosts_by_repair() {
+    let ((us, new), data) = (start(2), bytes(1, 5 << 20));
+    let old = Hosts::start(&us, "rhp2", 2, "old");
+    us.write("file", &data);
+    us.ok("--hosts old/hosts.toml upload file -m 2");
+    (0..2).for_each(|host| {
+        drop(us.ok(&format!(
+            "hosts add {} --contract old/{host}.contract --height 300000",
+            old.address(host)
+        )))
+    });
+    us.ok(&format!("repair file.usa --move-off {} --move-off {}", old.key(0), old.key(1)));
+    drop(old);
+    assert!(us.ok("download file.usa -").stdout == data && new.roots(0).len() == 1);
+}

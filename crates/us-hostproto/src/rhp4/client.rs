@@ -1,0 +1,170 @@
+//! Connections to one host, its prices, and the calls that need no contract.
+
+use std::io::{Read, Write};
+use std::sync::Mutex;
+use std::time::{Duration, Instant};
+
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use us_formats::sia::{self, Blob, SecretKey, Specifier};
+use us_merkle::SEGMENT_SIZE;
+
+use super::messages::{Prices, Settings, Token, unix_time};
+use super::mux::Mux;
+use crate::network::{Fallible, Remote, Socket, broken, ensure, hashes, quote, undecodable};
+use crate::{Deadline, HostErrorKind, Proof, Sector, SectorRoot, SegmentRange, lock};
+
+/// The limit of a message without lists of roots or inputs.
+pub(super) const SMALL: u64 = 10 << 10;
+const MOST_IDLE_CONNECTIONS: usize = 8;
+/// Prices carry the block height, so they are fetched again long before they expire.
+const LONGEST_KEPT: Duration = Duration::from_secs(600);
+
+pub(super) struct Client {
+    pub remote: Remote,
+    idle: Mutex<Vec<Mux<Socket>>>,
+    /// With the time until which they are used.
+    settings: Mutex<Option<(Settings, Instant)>>,
+}
+
+/// The stream of one call.
+pub(super) struct Call<'a, S = Socket>(pub &'a mut Mux<S>);
+
+impl<S: Read + Write> Call<'_, S> {
+    /// A later message, behind the flag that says that it is no error.
+    pub fn reply(&mut self, message: &impl Serialize) -> Fallible<()> {
+        self.0.write_all(&sia::encode(&(false, message))).map_err(broken)
+    }
+
+    pub fn receive<T: DeserializeOwned>(&mut self, limit: u64) -> Fallible<T> {
+        self.expect_success().and_then(|()| self.take(limit))
+    }
+
+    pub fn expect_success(&mut self) -> Fallible<()> {
+        if !self.take::<bool>(2)? {
+            return Ok(());
+        }
+        let (_code, description): (u8, Blob) = self.take(SMALL)?;
+        Err(HostErrorKind::Refused(quote(&description.0)))
+    }
+
+    pub fn take<T: DeserializeOwned>(&mut self, limit: u64) -> Fallible<T> {
+        sia::decode_from(&mut *self.0, limit).map_err(undecodable)
+    }
+}
+
+/// Hosts fill a sector up with zeros, so those at its end need not be sent.
+pub(super) fn written_len(sector: &Sector) -> u64 {
+    sector.data().len().max(1).next_multiple_of(SEGMENT_SIZE) as u64
+}
+
+impl Client {
+    pub fn new(remote: Remote) -> Self {
+        Self { remote, idle: Mutex::default(), settings: Mutex::default() }
+    }
+
+    /// Sends `request`, and lets `converse` do the rest. A connection outlives only calls that succeed.
+    pub fn call<T>(
+        &self,
+        name: &str,
+        request: &impl Serialize,
+        deadline: &Deadline,
+        converse: impl FnOnce(&mut Call<'_>) -> Fallible<T>,
+    ) -> Fallible<T> {
+        deadline.check()?;
+        let idle = std::iter::from_fn(|| lock(&self.idle).pop())
+            .find_map(|mut mux| mux.socket.resume(deadline).then_some(mux));
+        let mut mux = match idle {
+            Some(mux) => mux,
+            None => Mux::handshake(Socket::dial(&self.remote.address, deadline)?, self.remote.key)?,
+        };
+        mux.open();
+        mux.write_all(&sia::encode(&(Specifier::new(name), request))).map_err(broken)?;
+        let done = converse(&mut Call(&mut mux))?;
+        if mux.finish().is_ok() && lock(&self.idle).len() < MOST_IDLE_CONNECTIONS {
+            lock(&self.idle).push(mux);
+        }
+        Ok(done)
+    }
+
+    pub fn settings(&self, deadline: &Deadline) -> Fallible<Settings> {
+        deadline.check()?;
+        if let Some((settings, _)) =
+            lock(&self.settings).as_ref().filter(|(_, until)| Instant::now() < *until)
+        {
+            return Ok(settings.clone());
+        }
+        let settings: Settings =
+            self.call("Settings", &(), deadline, |call| call.receive(SMALL))?;
+        ensure(settings.prices.are_signed_by(self.remote.key), "its prices are not signed")?;
+        let life = Duration::from_secs(settings.prices.valid_until).checked_sub(unix_time());
+        let life = life.ok_or_else(|| {
+            HostErrorKind::Refused(
+                "its prices are out of date, or this machine's clock is wrong".into(),
+            )
+        })?;
+        *lock(&self.settings) =
+            Some((settings.clone(), Instant::now() + LONGEST_KEPT.min(life / 2)));
+        Ok(settings)
+    }
+
+    pub fn forget_prices(&self) {
+        *lock(&self.settings) = None;
+    }
+
+    pub fn write(
+        &self,
+        prices: &Prices,
+        key: &SecretKey,
+        sector: &Sector,
+        deadline: &Deadline,
+    ) -> Fallible<()> {
+        let (data, len) = (sector.data(), written_len(sector));
+        self.call(
+            "WriteSector",
+            &(prices, Token::new(self.remote.key, key), len),
+            deadline,
+            |call| {
+                call.0
+                    .write_all(data)
+                    .and_then(|()| {
+                        call.0.write_all(&[0; SEGMENT_SIZE][..len as usize - data.len()])
+                    })
+                    .map_err(broken)?;
+                ensure(
+                    call.receive::<SectorRoot>(SMALL)? == sector.root(),
+                    "it stored the sector under another root",
+                )
+            },
+        )
+    }
+
+    pub fn read(
+        &self,
+        prices: &Prices,
+        key: &SecretKey,
+        (root, range): (SectorRoot, SegmentRange),
+        data: &mut [u8],
+        deadline: &Deadline,
+    ) -> Fallible<Proof> {
+        let request = (
+            prices,
+            Token::new(self.remote.key, key),
+            root,
+            range.bytes().start as u64,
+            data.len() as u64,
+        );
+        self.call("ReadSector", &request, deadline, |call| {
+            let (proof, len): (Vec<SectorRoot>, u64) =
+                call.receive(SMALL).map_err(|error| match error {
+                    HostErrorKind::Refused(text) if text.contains("sector not found") => {
+                        HostErrorKind::MissingSector(root)
+                    }
+                    other => other,
+                })?;
+            ensure(len == data.len() as u64, "it sent another length than was asked for")?;
+            call.0.read_exact(data).map_err(broken)?;
+            Ok(Proof::new(hashes(&proof)))
+        })
+    }
+}

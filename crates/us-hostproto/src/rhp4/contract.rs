@@ -1,0 +1,267 @@
+//! The calls that revise a contract. Nothing counts until its proof and the host's signature are checked.
+
+use std::collections::HashSet;
+
+use us_formats::sia::{self, Currency, Signature};
+use us_formats::{Contract, ContractId};
+use us_merkle::{Action, DiffProof, verify_roots};
+
+use super::Rhp4Host;
+use super::client::{Call, SMALL};
+use super::messages::{
+    Amount, Appended, Freed, Latest, Listed, Prices, Revision, challenge, renewal_id,
+};
+use super::prices::{SECTOR, Tariff, paid};
+use crate::network::{Fallible, Roots, ensure, hash_of, hashes, violation};
+use crate::{Deadline, HostErrorKind, SectorRoot};
+
+/// The most roots in one call, well under what any host takes.
+const BATCH: usize = 50_000;
+/// The limit of an answer with a proof for each of so many.
+const LARGE: u64 = 20 << 20;
+const MOST_RENEWALS: usize = 1000;
+
+/// What is known of the contract between calls.
+pub(super) struct Ledger {
+    id: ContractId,
+    revision: Option<Revision>,
+    is_current: bool,
+    roots: Roots,
+}
+
+impl Ledger {
+    pub fn new(id: ContractId) -> Self {
+        Self { id, revision: None, is_current: false, roots: Roots::default() }
+    }
+
+    pub fn doubt(&mut self) {
+        self.is_current = false;
+    }
+}
+
+pub(super) struct Revising<'a> {
+    pub host: &'a Rhp4Host,
+    pub ledger: &'a mut Ledger,
+    pub prices: Prices,
+    pub deadline: &'a Deadline,
+}
+
+impl Revising<'_> {
+    pub fn id(&self) -> ContractId {
+        self.ledger.id
+    }
+
+    /// Takes up the host's latest revision, and follows renewals.
+    pub fn refresh(&mut self) -> Fallible<Revision> {
+        let (Rhp4Host { client, key, on_renewal, .. }, mut id) = (self.host, self.id());
+        for _ in 0..MOST_RENEWALS {
+            let Latest { revision, is_renewed, .. } =
+                client.call("LatestRevision", &id, self.deadline, |call| call.receive(SMALL))?;
+            ensure(
+                (revision.renter_key, revision.host_key) == (key.public_key(), client.remote.key),
+                "it sent the revision of another contract",
+            )?;
+            ensure(revision.is_signed(), "its revision is not signed by both sides")?;
+            if is_renewed {
+                id = renewal_id(id);
+                continue;
+            }
+            if id == self.id() {
+                ensure(
+                    self.ledger.revision.is_none_or(|known| known.number <= revision.number),
+                    "it has gone back to an older revision",
+                )?;
+            } else {
+                let saved = on_renewal(&Contract::new(client.remote.key, id, key.clone()));
+                saved.map_err(|error| {
+                    HostErrorKind::Unreachable(format!(
+                        "its renewed contract could not be saved: {error}"
+                    ))
+                })?;
+            }
+            (self.ledger.id, self.ledger.revision, self.ledger.is_current) =
+                (id, Some(revision), true);
+            return Ok(revision);
+        }
+        Err(violation("its renewals have no end"))
+    }
+
+    fn revision(&mut self) -> Fallible<Revision> {
+        self.ledger.revision.filter(|_| self.ledger.is_current).map_or_else(|| self.refresh(), Ok)
+    }
+
+    /// The contract's sectors, which are bought from the host unless those known give its root.
+    pub fn roots(&mut self) -> Fallible<&Roots> {
+        let Revision { root, size, .. } = self.revision()?;
+        if self.ledger.roots.root() != root {
+            let (mut roots, len) = (Roots::default(), size / SECTOR);
+            while roots.len() < len {
+                roots.extend(self.list(roots.len(), (len - roots.len()).min(BATCH as u64))?);
+            }
+            self.ledger.roots = roots;
+        }
+        Ok(&self.ledger.roots)
+    }
+
+    fn list(&mut self, first: u64, count: u64) -> Fallible<Vec<SectorRoot>> {
+        let old = self.revision()?;
+        let new = self.tariff().listing(&old, count)?;
+        let ours = self.host.key.sign(&new.hash());
+        let listed: Listed = self.host.client.call(
+            "SectorRoots",
+            &(self.prices, self.id(), ours, first, count),
+            self.deadline,
+            |call| call.receive(SMALL + 32 * count),
+        )?;
+        self.ledger.revision = Some(countersigned(new, ours, listed.signature)?);
+        let proven = verify_roots(
+            &hash_of(old.root),
+            old.size / SECTOR,
+            first,
+            &hashes(&listed.roots),
+            &hashes(&listed.proof),
+        );
+        ensure(
+            proven.is_ok() && listed.roots.len() as u64 == count,
+            "its list of roots fails its proof",
+        )?;
+        Ok(listed.roots)
+    }
+
+    /// Appends those of `wanted` that the contract lacks. Tells of one that the host does not have.
+    pub fn pin(&mut self, wanted: &[SectorRoot]) -> Fallible<Option<SectorRoot>> {
+        // A refusal would tell of a newer revision, but only if there is something to ask for.
+        if wanted.iter().any(|root| self.ledger.roots.holds(root)) {
+            self.refresh()?;
+        }
+        let (held, mut seen, mut missing) = (self.roots()?, HashSet::new(), None);
+        let new: Vec<SectorRoot> =
+            wanted.iter().copied().filter(|root| !held.holds(root) && seen.insert(*root)).collect();
+        for batch in new.chunks(BATCH) {
+            self.append(batch)?;
+            missing = missing.or(batch.iter().copied().find(|root| !self.ledger.roots.holds(root)));
+        }
+        Ok(missing)
+    }
+
+    fn append(&mut self, roots: &[SectorRoot]) -> Fallible<()> {
+        let old = self.revision()?;
+        let request = (self.prices, roots, self.id(), self.challenge(&old));
+        let (new, accepted) =
+            self.host.client.call("AppendSectors", &request, self.deadline, |call| {
+                let mut answer: Appended = call.receive(SMALL + roots.len() as u64)?;
+                ensure(answer.accepted.len() == roots.len(), "it answered for other sectors")?;
+                let accepted: Vec<SectorRoot> = roots
+                    .iter()
+                    .zip(answer.accepted)
+                    .filter_map(|(root, yes)| yes.then_some(*root))
+                    .collect();
+                let actions: Vec<Action> =
+                    hashes(&accepted).into_iter().map(Action::Append).collect();
+                answer.subtrees.reverse();
+                check_change(
+                    &old,
+                    &DiffProof::new(hashes(&answer.subtrees), Vec::new()),
+                    &actions,
+                    answer.new_root,
+                )?;
+                let new = Revision {
+                    root: answer.new_root,
+                    ..self.tariff().appending(&old, accepted.len() as u64)?
+                };
+                Ok((self.exchange_signatures(call, new)?, accepted))
+            })?;
+        self.ledger.revision = Some(new);
+        self.ledger.roots.extend(accepted);
+        Ok(())
+    }
+
+    pub fn free(&mut self, doomed: &HashSet<SectorRoot>) -> Fallible<()> {
+        self.refresh()?;
+        while let Some(removal) = self.roots()?.removal(doomed, BATCH / 4) {
+            let old = self.revision()?;
+            let new = Revision {
+                root: removal.rest.root(),
+                ..self.tariff().freeing(&old, removal.positions.len() as u64)?
+            };
+            let request = (self.id(), self.prices, &removal.positions, self.challenge(&old));
+            self.ledger.revision =
+                Some(self.host.client.call("FreeSectors", &request, self.deadline, |call| {
+                    let answer: Freed = call.receive(LARGE)?;
+                    check_change(
+                        &old,
+                        &DiffProof::new(hashes(&answer.subtrees), hashes(&answer.leaves)),
+                        &removal.actions,
+                        answer.new_root,
+                    )?;
+                    self.exchange_signatures(call, new)
+                })?);
+            self.ledger.roots = removal.rest;
+        }
+        Ok(())
+    }
+
+    /// Raises the account to `target`, as far as the funds go, and tells its balance and the deposit.
+    /// Asking again after a lost answer deposits nothing more.
+    pub fn replenish(&mut self, target: Currency) -> Fallible<(Currency, Currency)> {
+        let (old, Rhp4Host { client, key, .. }) = (self.revision()?, self.host);
+        let (account, mut target) = (key.public_key(), target);
+        if old.renter.value < target {
+            let Amount(balance) =
+                client
+                    .call("AccountBalance", &account, self.deadline, |call| call.receive(SMALL))?;
+            if self.refresh()?.renter.value == Currency::ZERO {
+                return Ok((balance, Currency::ZERO));
+            }
+            target =
+                target.min(balance.checked_add(self.revision()?.renter.value).unwrap_or(target));
+        }
+        let old = self.revision()?;
+        let request = (&[account][..], Amount(target), self.id());
+        let signature = key.sign(&sia::hash(&[&sia::encode(&(request, old.number))]));
+        let (new, deposit) =
+            client.call("ReplAccounts", &(request, signature), self.deadline, |call| {
+                let deposits: Vec<([u8; 32], Amount)> = call.receive(SMALL)?;
+                match deposits[..] {
+                    [(_, Amount(Currency::ZERO))] => Ok((old, Currency::ZERO)),
+                    [(to, Amount(deposit))] if to == account && deposit <= target => {
+                        Ok((self.exchange_signatures(call, paid(&old, deposit)?)?, deposit))
+                    }
+                    _ => Err(violation("it asks for another deposit than was offered")),
+                }
+            })?;
+        self.ledger.revision = Some(new);
+        Ok((target, deposit))
+    }
+
+    fn tariff(&self) -> Tariff<'_> {
+        Tariff { prices: &self.prices, limits: &self.host.client.remote.limits }
+    }
+
+    fn challenge(&self, old: &Revision) -> Signature {
+        challenge(&self.host.key, self.id(), old.number.wrapping_add(1))
+    }
+
+    fn exchange_signatures(&self, call: &mut Call<'_>, new: Revision) -> Fallible<Revision> {
+        let ours = self.host.key.sign(&new.hash());
+        call.reply(&ours)?;
+        countersigned(new, ours, call.receive(SMALL)?)
+    }
+}
+
+fn check_change(
+    old: &Revision,
+    proof: &DiffProof,
+    actions: &[Action],
+    new_root: SectorRoot,
+) -> Fallible<()> {
+    ensure(
+        proof.apply(&hash_of(old.root), old.size / SECTOR, actions) == Ok(hash_of(new_root)),
+        "its new root fails its proof",
+    )
+}
+
+fn countersigned(new: Revision, ours: Signature, theirs: Signature) -> Fallible<Revision> {
+    ensure(theirs.verify(new.host_key.as_bytes(), &new.hash()), "its signature is false")?;
+    Ok(Revision { signatures: [ours, theirs], ..new })
+}

@@ -1,0 +1,373 @@
+//! Forming, renewing and refreshing contracts.
+
+use std::fmt;
+use std::io::{self, Read};
+
+use us_formats::sia::{self, Currency, SecretKey, Signature};
+use us_formats::{Contract, ContractId};
+
+use super::Rhp4Host;
+use super::client::{Call, Client};
+use super::draft::{Draft, PROOF_WINDOW};
+use super::messages::{Amount, Output, Revision, Settings, challenge, renewal_id};
+use super::prices::LONGEST_TERM;
+use super::transaction::{Element, Meaning, Renewal, Satisfied, last_of, read_inputs};
+use crate::network::{
+    Coin, Coins, DealError, Fallible, Rate, Remote, Terms, Wallet, broken, ensure, money,
+    undecodable,
+};
+use crate::{Deadline, HostErrorKind};
+
+/// The fee is for a transaction of this many bytes.
+const FEE_BYTES: u64 = 1000;
+const LARGEST_INPUTS: u64 = 100 << 10;
+const LARGEST_TRANSACTIONS: u64 = 1 << 20;
+
+/// A contract that is worked out and priced, and not yet signed. Dropping it costs nothing.
+#[must_use = "nothing happens until it is accepted"]
+pub struct Offer<'a> {
+    remote: Remote,
+    wallet: &'a dyn Wallet,
+    key: SecretKey,
+    settings: Settings,
+    draft: Draft,
+    fee: Currency,
+    cost: Currency,
+    coins: Coins,
+    /// Those of all the wallet's coins, spent here or not.
+    our_ids: Vec<[u8; 32]>,
+    change: Option<Output>,
+}
+
+impl<'a> Offer<'a> {
+    /// A first contract with a host. `key` will sign its revisions, and should be new and random.
+    ///
+    /// # Errors
+    /// [`DealError`].
+    pub fn form(
+        remote: &Remote,
+        wallet: &'a dyn Wallet,
+        terms: &Terms,
+        key: SecretKey,
+        deadline: &Deadline,
+    ) -> Result<Self, DealError> {
+        let settings =
+            Client::new(remote.clone()).settings(deadline).map_err(|kind| remote.blame(kind))?;
+        let draft = Draft::form(remote, &settings, terms, wallet.address(), &key);
+        Self::new(remote, wallet, key, settings, draft)
+    }
+
+    /// A contract with a later end, to which the host's present one passes its sectors. What is left
+    /// of the old funds counts towards the new.
+    ///
+    /// # Errors
+    /// [`DealError`].
+    pub fn renew(
+        host: &Rhp4Host,
+        wallet: &'a dyn Wallet,
+        terms: &Terms,
+        deadline: &Deadline,
+    ) -> Result<Self, DealError> {
+        Self::succeed(host, wallet, deadline, |settings, id, old| {
+            Draft::renew(&host.client.remote, settings, terms, id, old)
+        })
+    }
+
+    /// A contract with the same end and sectors, and `added` more funds.
+    ///
+    /// # Errors
+    /// [`DealError`].
+    pub fn refresh(
+        host: &Rhp4Host,
+        wallet: &'a dyn Wallet,
+        added: Currency,
+        deadline: &Deadline,
+    ) -> Result<Self, DealError> {
+        Self::succeed(host, wallet, deadline, |settings, id, old| {
+            Draft::refresh(settings, added, id, old)
+        })
+    }
+
+    fn succeed(
+        host: &Rhp4Host,
+        wallet: &'a dyn Wallet,
+        deadline: &Deadline,
+        draft: impl FnOnce(&Settings, ContractId, &Revision) -> Fallible<Draft>,
+    ) -> Result<Self, DealError> {
+        host.client.forget_prices();
+        let (old, id) = host.blamed(
+            host.with_contract(deadline, |contract| Ok((contract.refresh()?, contract.id()))),
+        )?;
+        let settings = host.blamed(host.client.settings(deadline))?;
+        let draft = draft(&settings, id, &old);
+        Self::new(&host.client.remote, wallet, host.key.clone(), settings, draft)
+    }
+
+    fn new(
+        remote: &Remote,
+        wallet: &'a dyn Wallet,
+        key: SecretKey,
+        settings: Settings,
+        draft: Fallible<Draft>,
+    ) -> Result<Self, DealError> {
+        let (mut coins, fee) =
+            (wallet.coins().map_err(DealError::Wallet)?, Terms::fee(wallet, FEE_BYTES)?);
+        let priced = draft.and_then(|draft| {
+            check_terms(remote, &settings, &draft.contract, coins.height)?;
+            let outputs = money(draft.contract.renter.value) + draft.contract.host.value;
+            let [renter, host] = draft.renewal.map_or([Currency::ZERO; 2], |(.., renewal)| {
+                [renewal.renter_rollover, renewal.host_rollover]
+            });
+            Ok(((outputs + outputs / 25 + fee - renter - host - draft.host_funds).get()?, draft))
+        });
+        let (cost, draft) = priced.map_err(|kind| remote.blame(kind))?;
+        let (address, our_ids) =
+            (draft.contract.renter.address, coins.coins.iter().map(|coin| coin.id).collect());
+        let change =
+            coins.spend(cost, address)?.map(|change| Output { value: change.value, address });
+        Ok(Self {
+            remote: remote.clone(),
+            wallet,
+            key,
+            settings,
+            draft,
+            fee,
+            cost,
+            coins,
+            our_ids,
+            change,
+        })
+    }
+
+    /// What leaves the wallet: new funds, the host's price, the rent for sectors that are carried over, tax and fee.
+    pub fn cost(&self) -> Currency {
+        self.cost
+    }
+
+    /// What the contract will have to spend. Any rest comes back at its end.
+    pub fn funds(&self) -> Currency {
+        self.draft.contract.renter.value
+    }
+
+    /// The height at which it will end.
+    pub fn end_height(&self) -> u64 {
+        self.draft.contract.proof_height
+    }
+
+    /// Signs, and has the host broadcast the transaction. Prices last half an hour or so.
+    ///
+    /// `save` gets the new contract before anything is signed, and must keep it durably: if the host's
+    /// last answer is lost, a first contract can be found in no other way.
+    ///
+    /// # Errors
+    /// [`DealError`].
+    pub fn accept(
+        self,
+        save: impl FnOnce(&Contract) -> io::Result<()>,
+        deadline: &Deadline,
+    ) -> Result<Contract, DealError> {
+        let mut is_signed = false;
+        let outcome = Client::new(self.remote.clone()).call(
+            self.draft.call,
+            &Raw(self.request()),
+            deadline,
+            |call| {
+                let meaning = self.meaning(call)?;
+                let id = self
+                    .draft
+                    .renewal
+                    .map_or_else(|| meaning.contract_id(), |(old, ..)| renewal_id(old));
+                let contract = Contract::new(self.remote.key, id, self.key.clone());
+                let satisfied = match save(&contract)
+                    .map_err(DealError::Save)
+                    .and_then(|()| self.sign_inputs(&meaning))
+                {
+                    Ok(satisfied) => satisfied,
+                    Err(ours) => {
+                        // So that the host does not wait with its coins set aside.
+                        let _ = io::Write::write_all(
+                            call.0,
+                            &sia::encode(&(true, 6_u8, "the renter has stopped")),
+                        );
+                        return Ok(Err(ours));
+                    }
+                };
+                is_signed = true;
+                self.conclude(call, &satisfied).map(|()| Ok(contract))
+            },
+        );
+        outcome.map_err(|kind| {
+            if is_signed {
+                DealError::Unconfirmed(self.remote.blame(kind))
+            } else {
+                self.remote.blame(kind).into()
+            }
+        })?
+    }
+
+    fn request(&self) -> Vec<u8> {
+        let (Draft { contract, asked, .. }, prices, fee) =
+            (&self.draft, self.settings.prices, Amount(self.fee));
+        let (basis, no_parents) = ((self.coins.height, self.coins.block_id), 0_u64);
+        let inputs: Vec<Element> = self.coins.coins.iter().map(Element::from).collect();
+        let Some((id, number, _)) = self.draft.renewal else {
+            return sia::encode(&(
+                prices,
+                contract.renter_key,
+                contract.renter.address,
+                asked,
+                contract.proof_height,
+                basis,
+                fee,
+                inputs,
+                no_parents,
+            ));
+        };
+        let proof_height = if self.draft.call == "RenewContract" {
+            sia::encode(&contract.proof_height)
+        } else {
+            Vec::new()
+        };
+        sia::encode(&(
+            prices,
+            id,
+            asked,
+            Raw(proof_height),
+            fee,
+            basis,
+            inputs,
+            no_parents,
+            challenge(&self.key, id, number),
+        ))
+    }
+
+    /// Adds the host's inputs and change to ours.
+    fn meaning(&self, call: &mut Call<'_>) -> Fallible<Meaning> {
+        call.expect_success()?;
+        let theirs =
+            read_inputs(&mut Read::take(&mut *call.0, LARGEST_INPUTS)).map_err(undecodable)?;
+        let mut meaning = Meaning {
+            fee: self.fee,
+            inputs: self.coins.coins.iter().map(|coin| coin.id).collect(),
+            ..Meaning::default()
+        };
+        // One signature covers every input of a key, so any coin of ours among these would be spent too.
+        ensure(
+            theirs.iter().all(|input| !self.our_ids.contains(&input.id)),
+            "it offers our own coins as its collateral",
+        )?;
+        meaning.inputs.extend(theirs.iter().map(|input| input.id));
+        let surplus =
+            theirs.iter().fold(money(Currency::ZERO), |sum, input| sum + input.output.value)
+                - self.draft.host_funds;
+        ensure(surplus.left().is_ok(), "it puts up less collateral than agreed")?;
+        let their_change = Output { value: surplus.or_zero(), address: self.settings.address };
+        meaning.outputs.extend(
+            self.change
+                .into_iter()
+                .chain([their_change])
+                .filter(|output| output.value > Currency::ZERO),
+        );
+        match self.draft.renewal {
+            Some((id, _, renewal)) => meaning.renewals.push((id, renewal)),
+            None => meaning.contracts.push(self.draft.contract),
+        }
+        Ok(meaning)
+    }
+
+    fn sign_inputs(&self, meaning: &Meaning) -> Result<Vec<Satisfied>, DealError> {
+        let hash = meaning.input_hash();
+        let sign = |coin: &Coin| {
+            self.wallet
+                .sign(&coin.public_key, &hash)
+                .map(|signature| Satisfied::new(coin, signature))
+        };
+        self.coins.coins.iter().map(sign).collect::<io::Result<_>>().map_err(DealError::Wallet)
+    }
+
+    fn conclude(&self, call: &mut Call<'_>, satisfied: &[Satisfied]) -> Fallible<()> {
+        let (contract, renewal) =
+            (self.draft.contract, self.draft.renewal.map(|(.., renewal)| renewal));
+        let ours: Vec<Signature> = renewal
+            .iter()
+            .map(Renewal::hash)
+            .chain([contract.hash()])
+            .map(|hash| self.key.sign(&hash))
+            .collect();
+        call.reply(&(Raw(ours.iter().flat_map(sia::encode).collect()), satisfied))?;
+        call.expect_success()?;
+        let mut transactions = Vec::new();
+        Read::take(&mut *call.0, LARGEST_TRANSACTIONS)
+            .read_to_end(&mut transactions)
+            .map_err(broken)?;
+        let signed = match renewal {
+            None => last_of(&transactions, &contract),
+            Some(renewal) => last_of(&transactions, &renewal)
+                .filter(|theirs| {
+                    theirs.signatures[1].verify(self.remote.key.as_bytes(), &renewal.hash())
+                })
+                .map(|theirs| theirs.contract),
+        };
+        ensure(
+            signed.is_some_and(|signed| signed.unsigned() == contract && signed.is_signed()),
+            "it has not signed the contract that was agreed",
+        )
+    }
+}
+
+/// Bytes that are encoded already.
+struct Raw(Vec<u8>);
+
+impl serde::Serialize for Raw {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        use serde::ser::SerializeTuple;
+        let mut tuple = serializer.serialize_tuple(self.0.len())?;
+        self.0.iter().try_for_each(|byte| tuple.serialize_element(byte))?;
+        tuple.end()
+    }
+}
+
+fn check_terms(
+    remote: &Remote,
+    settings: &Settings,
+    contract: &Revision,
+    our_height: u64,
+) -> Fallible<()> {
+    let (prices, refuse) = (&settings.prices, |cause: String| Err(HostErrorKind::Refused(cause)));
+    let (blocks, longest) = (
+        contract.expiration_height.saturating_sub(prices.tip_height),
+        settings.max_duration.min(LONGEST_TERM),
+    );
+    for (rate, price) in [
+        (Rate::Contract, prices.contract),
+        (Rate::Storage, prices.storage),
+        (Rate::Upload, prices.ingress),
+        (Rate::Download, prices.egress),
+    ] {
+        remote.limits.allow(rate, price)?;
+    }
+    if !settings.accepts_contracts {
+        refuse("it takes no new contracts".into())
+    } else if prices.tip_height.abs_diff(our_height) > PROOF_WINDOW {
+        refuse(format!(
+            "it is at height {}, and the wallet at {our_height}: one of them is not in sync",
+            prices.tip_height
+        ))
+    } else if blocks > longest {
+        refuse(format!(
+            "its contracts last at most {} blocks",
+            longest.saturating_sub(PROOF_WINDOW)
+        ))
+    } else {
+        Ok(())
+    }
+}
+
+impl fmt::Debug for Offer<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Offer")
+            .field("cost", &self.cost)
+            .field("contract", &self.draft.contract)
+            .finish_non_exhaustive()
+    }
+}

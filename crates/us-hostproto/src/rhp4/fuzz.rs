@@ -1,0 +1,84 @@
+//! What the fuzz targets reach of the frames and messages.
+
+use std::io::{Read, Write};
+
+use us_formats::ContractId;
+use us_formats::sia::{self, SecretKey};
+
+use super::client::{Call, SMALL};
+use super::draft::Draft;
+use super::messages::{Appended, Freed, Latest, Listed, Settings};
+use super::mux::{Cipher, Mux};
+use super::prices::Tariff;
+use super::transaction::{last_of, read_inputs};
+use crate::HostKey;
+use crate::network::{Remote, Script, Terms};
+
+const PACKET: usize = 1220;
+
+/// Forged bytes are never taken for a handshake, sealed nonsense never panics, and a stream comes back.
+pub fn frames(bytes: &[u8]) {
+    assert!(Mux::handshake(Script::new(bytes), host()).is_err());
+
+    let (mut cipher, mut sealed) = (Cipher::new(&[1; 32], 0x80), Vec::new());
+    for text in bytes.chunks(PACKET - 16) {
+        let start = sealed.len();
+        sealed.extend(text);
+        sealed.resize(start + PACKET - 16, 0);
+        assert!(cipher.seal(&mut sealed, start).is_ok());
+    }
+    let _ = Call(&mut stream(&sealed, 0)).receive::<Listed>(SMALL);
+
+    let (mut sender, mut received) = (stream(&[], 0x80), vec![0; bytes.len()]);
+    assert!(sender.write_all(bytes).and(sender.flush()).is_ok());
+    assert!(stream(&sender.socket.heard, 0).read_exact(&mut received).is_ok() && received == bytes);
+}
+
+fn stream(incoming: &[u8], side: u8) -> Mux<Script<'_>> {
+    let mut mux = Mux::new(Script::new(incoming), Cipher::new(&[1; 32], side), PACKET);
+    mux.open();
+    mux
+}
+
+fn host() -> HostKey {
+    HostKey::from_bytes(SecretKey::from_seed(&[1; 32]).public_key())
+}
+
+/// No message, and no sum over its figures, panics.
+pub fn messages(bytes: &[u8]) {
+    let _ = (
+        sia::decode::<Appended>(&mut &*bytes),
+        sia::decode::<Freed>(&mut &*bytes),
+        read_inputs(&mut &*bytes),
+    );
+    let Ok((settings, Latest { revision, .. }, count)) =
+        sia::decode::<(Settings, Latest, u16)>(&mut &*bytes)
+    else {
+        return;
+    };
+    assert!(!settings.prices.are_signed_by(host()));
+    let (remote, id, count) =
+        (Remote::new(host(), ""), ContractId::from_bytes([0; 32]), count.into());
+    let (tariff, terms) = (
+        Tariff { prices: &settings.prices, limits: &remote.limits },
+        Terms::new(revision.renter.value, count),
+    );
+    for new in [
+        tariff.appending(&revision, count),
+        tariff.freeing(&revision, count),
+        tariff.listing(&revision, count),
+    ]
+    .into_iter()
+    .flatten()
+    {
+        let total = |of: &super::messages::Revision| {
+            of.renter.value.hastings().wrapping_add(of.host.value.hastings())
+        };
+        assert!(total(&new) == total(&revision) && new.renter.value <= revision.renter.value);
+    }
+    let _ = (
+        Draft::renew(&remote, &settings, &terms, id, &revision),
+        Draft::refresh(&settings, terms.funds, id, &revision),
+        last_of(bytes, &revision),
+    );
+}

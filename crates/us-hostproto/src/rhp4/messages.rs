@@ -1,0 +1,188 @@
+//! The values that calls are made of. Fields are in the order of the wire.
+
+use std::time::{Duration, SystemTime, UNIX_EPOCH};
+
+use serde::{Deserialize, Serialize};
+use us_formats::ContractId;
+use us_formats::sia::{self, Address, Blob, Currency, SecretKey, Signature};
+
+use crate::{HostKey, SectorRoot};
+
+/// The host's clock judges a token, so this is also by how much ours may be behind.
+const TOKEN_LIFE: Duration = Duration::from_secs(300);
+
+/// This protocol gives every amount 16 bytes.
+pub(super) mod fixed {
+    use serde::{Deserialize, Deserializer, Serializer};
+    use us_formats::sia::Currency;
+
+    pub fn serialize<S: Serializer>(amount: &Currency, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.serialize_u128(amount.hastings())
+    }
+
+    pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Currency, D::Error> {
+        u128::deserialize(deserializer).map(Currency::from_hastings)
+    }
+}
+
+/// An amount that stands alone in a message.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub(super) struct Amount(#[serde(with = "fixed")] pub Currency);
+
+pub(super) fn unix_time() -> Duration {
+    SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default()
+}
+
+/// The hash of all fields of `value` but the signature that ends it.
+fn hash_before_signature(value: &impl Serialize) -> [u8; 32] {
+    let bytes = sia::encode(value);
+    sia::hash(&[&bytes[..bytes.len() - 64]])
+}
+
+/// Signed by the host, and sent back with each call that they apply to.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub(super) struct Prices {
+    #[serde(with = "fixed")]
+    pub contract: Currency,
+    #[serde(with = "fixed")]
+    pub collateral: Currency,
+    #[serde(with = "fixed")]
+    pub storage: Currency,
+    #[serde(with = "fixed")]
+    pub ingress: Currency,
+    #[serde(with = "fixed")]
+    pub egress: Currency,
+    #[serde(with = "fixed")]
+    pub free_sector: Currency,
+    pub tip_height: u64,
+    pub valid_until: u64,
+    pub signature: Signature,
+}
+
+impl Prices {
+    pub fn are_signed_by(&self, host: HostKey) -> bool {
+        self.signature.verify(host.as_bytes(), &hash_before_signature(self))
+    }
+}
+
+#[derive(Clone, Deserialize)]
+pub(super) struct Settings {
+    pub version: [u8; 3],
+    _release: Blob,
+    pub address: Address,
+    pub accepts_contracts: bool,
+    #[serde(with = "fixed")]
+    pub max_collateral: Currency,
+    pub max_duration: u64,
+    _remaining_and_total_sectors: [u64; 2],
+    pub prices: Prices,
+}
+
+/// Lets its bearer spend from an account.
+#[derive(Serialize)]
+pub(super) struct Token {
+    host: HostKey,
+    account: [u8; 32],
+    valid_until: u64,
+    signature: Signature,
+}
+
+impl Token {
+    pub fn new(host: HostKey, key: &SecretKey) -> Self {
+        let token = Self {
+            host,
+            account: key.public_key(),
+            valid_until: (unix_time() + TOKEN_LIFE).as_secs(),
+            signature: Signature::default(),
+        };
+        Self { signature: key.sign(&hash_before_signature(&token)), ..token }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(super) struct Output {
+    #[serde(with = "fixed")]
+    pub value: Currency,
+    pub address: Address,
+}
+
+/// The whole state of a contract.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(super) struct Revision {
+    /// The bytes that are paid for. Freeing sectors leaves this as it is.
+    pub capacity: u64,
+    pub size: u64,
+    pub root: SectorRoot,
+    pub proof_height: u64,
+    pub expiration_height: u64,
+    pub renter: Output,
+    pub host: Output,
+    /// What the host gets if it fails its proof.
+    #[serde(with = "fixed")]
+    pub missed_host: Currency,
+    #[serde(with = "fixed")]
+    pub total_collateral: Currency,
+    pub renter_key: [u8; 32],
+    pub host_key: HostKey,
+    pub number: u64,
+    /// The renter's, then the host's.
+    pub signatures: [Signature; 2],
+}
+
+impl Revision {
+    pub fn unsigned(self) -> Self {
+        Self { signatures: Default::default(), ..self }
+    }
+
+    pub fn hash(&self) -> [u8; 32] {
+        signing_hash("filecontract", &self.unsigned())
+    }
+
+    pub fn is_signed(&self) -> bool {
+        let hash = self.hash();
+        self.signatures[0].verify(&self.renter_key, &hash)
+            && self.signatures[1].verify(self.host_key.as_bytes(), &hash)
+    }
+}
+
+pub(super) fn signing_hash(kind: &str, value: &impl Serialize) -> [u8; 32] {
+    sia::hash(&[b"sia/sig/", kind.as_bytes(), b"|\x02", &sia::encode(value)])
+}
+
+/// Shows the host that a request about a contract comes from its renter.
+pub(super) fn challenge(key: &SecretKey, id: ContractId, number: u64) -> Signature {
+    key.sign(&sia::hash(&[id.as_bytes(), &number.to_le_bytes()]))
+}
+
+pub(super) fn renewal_id(old: ContractId) -> ContractId {
+    ContractId::from_bytes(sia::hash(&[b"sia/id/v2filecontractrenewal|", old.as_bytes()]))
+}
+
+#[derive(Deserialize)]
+pub(super) struct Latest {
+    pub revision: Revision,
+    _is_revisable: bool,
+    pub is_renewed: bool,
+}
+
+#[derive(Deserialize)]
+pub(super) struct Appended {
+    pub accepted: Vec<bool>,
+    /// The live slots of the old Merkle stack, lowest first.
+    pub subtrees: Vec<SectorRoot>,
+    pub new_root: SectorRoot,
+}
+
+#[derive(Deserialize)]
+pub(super) struct Freed {
+    pub subtrees: Vec<SectorRoot>,
+    pub leaves: Vec<SectorRoot>,
+    pub new_root: SectorRoot,
+}
+
+#[derive(Deserialize)]
+pub(super) struct Listed {
+    pub proof: Vec<SectorRoot>,
+    pub roots: Vec<SectorRoot>,
+    pub signature: Signature,
+}

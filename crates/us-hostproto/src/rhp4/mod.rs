@@ -1,0 +1,211 @@
+//! RHP4, the protocol of Sia's public network.
+//!
+//! Reads and writes are paid from an *account* that the host keeps for the renter's key. It is topped
+//! up from the contract in small amounts, as nothing can be taken out of it again.
+
+mod account;
+mod client;
+mod contract;
+mod deals;
+mod draft;
+#[cfg(feature = "fuzzing")]
+#[doc(hidden)]
+pub mod fuzz;
+mod messages;
+mod mux;
+mod prices;
+mod transaction;
+
+use std::collections::HashSet;
+use std::{fmt, io};
+
+use us_formats::Contract;
+use us_formats::sia::{Currency, SecretKey};
+
+use self::account::Account;
+use self::client::Client;
+use self::contract::{Ledger, Revising};
+pub use self::deals::Offer;
+use self::messages::Prices;
+use self::prices::Tariff;
+use crate::network::{ContractStatus, Fallible, Remote, Turns};
+use crate::{
+    Deadline, Host, HostError, HostErrorKind, HostKey, Proof, Sector, SectorRoot, SegmentRange,
+};
+
+/// How often a call is made when the host turns it down for a reason that passes.
+const TRIES: usize = 4;
+
+type OnRenewal = dyn Fn(&Contract) -> io::Result<()> + Send + Sync;
+
+/// A host that is paid from one contract, and from those that renew it.
+///
+/// [`put`](Host::put) stores a sector for three days, and [`commit`](Host::commit) pins it to the
+/// contract. Only the contract's three values need keeping: revisions come from the host, so
+/// several processes can share one.
+pub struct Rhp4Host {
+    client: Client,
+    key: SecretKey,
+    account: Account,
+    ledger: Turns<Ledger>,
+    on_renewal: Box<OnRenewal>,
+}
+
+impl Rhp4Host {
+    /// Nothing is dialled until it is used.
+    pub fn new(remote: Remote, contract: &Contract) -> Self {
+        let (key, ledger) = (contract.renter_key().clone(), Turns::new(Ledger::new(contract.id())));
+        Self {
+            client: Client::new(remote),
+            key,
+            account: Account::default(),
+            ledger,
+            on_renewal: Box::new(|_| Ok(())),
+        }
+    }
+
+    /// Has `save` keep the new contract whenever this one turns out to be renewed. Without that, the
+    /// trail is lost once the host forgets the old one.
+    #[must_use]
+    pub fn on_renewal(
+        self,
+        save: impl Fn(&Contract) -> io::Result<()> + Send + Sync + 'static,
+    ) -> Self {
+        Self { on_renewal: Box::new(save), ..self }
+    }
+
+    /// How the contract stands on the host, after any renewals.
+    ///
+    /// # Errors
+    /// If the host does not give a revision that both sides have signed.
+    pub fn status(&self, deadline: &Deadline) -> Result<ContractStatus, HostError> {
+        self.blamed(self.with_contract(deadline, |contract| {
+            let revision = contract.refresh()?;
+            Ok(ContractStatus {
+                id: contract.id(),
+                revision: revision.number,
+                funds: revision.renter.value,
+                size: revision.size,
+                end_height: revision.proof_height,
+                height: contract.prices.tip_height,
+            })
+        }))
+    }
+
+    fn blamed<T>(&self, outcome: Fallible<T>) -> Result<T, HostError> {
+        outcome.map_err(|kind| self.client.remote.blame(kind))
+    }
+
+    /// Revisions go one at a time. After a failure the next starts from the host's latest, which
+    /// shows whether a lost answer had taken effect, and what another process has done.
+    fn with_contract<T>(
+        &self,
+        deadline: &Deadline,
+        mut work: impl FnMut(&mut Revising<'_>) -> Fallible<T>,
+    ) -> Fallible<T> {
+        self.ledger.take(deadline, |ledger| {
+            retrying(|| {
+                let prices = self.client.settings(deadline)?.prices;
+                let outcome =
+                    work(&mut Revising { host: self, ledger: &mut *ledger, prices, deadline });
+                if outcome.is_err() {
+                    ledger.doubt();
+                    self.client.forget_prices();
+                }
+                outcome
+            })
+        })
+    }
+
+    /// Runs a call that the account pays for.
+    fn with_account<T>(
+        &self,
+        deadline: &Deadline,
+        cost: impl Fn(&Tariff<'_>) -> Fallible<Currency>,
+        mut call: impl FnMut(&Prices) -> Fallible<T>,
+    ) -> Result<T, HostError> {
+        self.blamed(retrying(|| {
+            let prices = self.client.settings(deadline)?.prices;
+            let tariff = Tariff { prices: &prices, limits: &self.client.remote.limits };
+            let cost = cost(&tariff)?;
+            while !self.account.reserve(cost) {
+                let target = Account::target(&tariff, cost);
+                self.with_contract(deadline, |contract| {
+                    self.account.top_up(cost, target, |target| contract.replenish(target))
+                })?;
+            }
+            let outcome = call(&prices);
+            self.account.settle(cost, outcome.as_ref().err());
+            if matches!(outcome, Err(HostErrorKind::Refused(_))) {
+                self.client.forget_prices();
+            }
+            outcome
+        }))
+    }
+}
+
+/// Tries again after the refusals that fresh prices, a fresh revision or a top-up put right.
+fn retrying<T>(mut attempt: impl FnMut() -> Fallible<T>) -> Fallible<T> {
+    let passes = |text: &str| {
+        ["expired", "signature", "not enough funds", "locked", "not revisable"]
+            .iter()
+            .any(|words| text.contains(words))
+    };
+    for _ in 1..TRIES {
+        match attempt() {
+            Err(HostErrorKind::Refused(text)) if passes(&text) => {}
+            outcome => return outcome,
+        }
+    }
+    attempt()
+}
+
+impl Host for Rhp4Host {
+    fn key(&self) -> HostKey {
+        self.client.remote.key
+    }
+
+    fn put(&self, sector: &Sector, deadline: &Deadline) -> Result<(), HostError> {
+        let len = client::written_len(sector);
+        self.with_account(
+            deadline,
+            |tariff| tariff.write(len),
+            |prices| self.client.write(prices, &self.key, sector, deadline),
+        )
+    }
+
+    fn commit(&self, roots: &[SectorRoot], deadline: &Deadline) -> Result<(), HostError> {
+        let missing = self.blamed(self.with_contract(deadline, |contract| contract.pin(roots)))?;
+        self.blamed(missing.map_or(Ok(()), |root| Err(HostErrorKind::MissingSector(root))))
+    }
+
+    fn read(
+        &self,
+        root: SectorRoot,
+        range: SegmentRange,
+        data: &mut [u8],
+        deadline: &Deadline,
+    ) -> Result<Proof, HostError> {
+        let cost = |tariff: &Tariff<'_>| tariff.read(range.byte_len() as u64);
+        self.with_account(deadline, cost, |prices| {
+            self.client.read(prices, &self.key, (root, range), range.fit(data)?, deadline)
+        })
+    }
+
+    fn list(&self, deadline: &Deadline) -> Result<Vec<SectorRoot>, HostError> {
+        self.blamed(self.with_contract(deadline, |contract| {
+            contract.refresh().and_then(|_| Ok(contract.roots()?.distinct()))
+        }))
+    }
+
+    fn delete(&self, roots: &[SectorRoot], deadline: &Deadline) -> Result<(), HostError> {
+        let doomed: HashSet<SectorRoot> = roots.iter().copied().collect();
+        self.blamed(self.with_contract(deadline, |contract| contract.free(&doomed)))
+    }
+}
+
+impl fmt::Debug for Rhp4Host {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Rhp4Host").field("remote", &self.client.remote).finish_non_exhaustive()
+    }
+}

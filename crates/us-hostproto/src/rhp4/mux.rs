@@ -1,0 +1,260 @@
+//! siamux, version 3, with one stream at a time.
+//!
+//! The protocol has no flow control, so a stream that is slow to be read stalls all others on its
+//! connection. Calls that run side by side therefore each have a connection, and none needs a thread.
+
+use std::io::{self, ErrorKind, Read, Write};
+
+use chacha20poly1305::{AeadInOut, ChaCha20Poly1305, KeyInit};
+use us_formats::sia::{self, Signature};
+
+use crate::HostKey;
+use crate::network::{Exchange, Fallible, broken, ensure, quote, undecodable};
+
+const VERSION: u8 = 3;
+const TAG: usize = 16;
+const HEADER: usize = 8;
+const PACKET_SIZES: std::ops::RangeInclusive<u32> = 1220..=32_768;
+/// What hosts offer, and the smaller of the two applies.
+const OUR_PACKET_SIZE: u32 = 4320;
+const OUR_TIMEOUT_MS: u32 = 20 * 60 * 1000;
+/// Packets are written and read so many bytes at a time.
+const BATCH: usize = 128 << 10;
+
+const OPENS: u16 = 1;
+const CLOSES: u16 = 2;
+const IS_ERROR: u16 = 4;
+
+/// Reads and writes the stream that was last [opened](Self::open).
+pub(super) struct Mux<S> {
+    pub socket: S,
+    cipher: Cipher,
+    packet_size: usize,
+    stream: u32,
+    is_announced: bool,
+    is_closed: bool,
+    /// Sealed packets, and then the payload of the next, behind room for its header.
+    outgoing: Vec<u8>,
+    sealed_len: usize,
+    incoming: Box<[u8]>,
+    /// What `incoming` has of the open packet's plaintext, and after it of sealed bytes.
+    plain: std::ops::Range<usize>,
+    sealed: std::ops::Range<usize>,
+    /// What is left of the present frame's payload.
+    payload: usize,
+}
+
+pub(super) struct Cipher {
+    aead: ChaCha20Poly1305,
+    sent: u64,
+    received: u64,
+    /// The last byte of our nonces. The other side's differs in the top bit.
+    side: u8,
+}
+
+impl Cipher {
+    pub fn new(key: &[u8; 32], side: u8) -> Self {
+        Self { aead: ChaCha20Poly1305::new(key.into()), sent: 0, received: 0, side }
+    }
+
+    fn nonce(count: &mut u64, side: u8) -> [u8; 12] {
+        let mut nonce = [0; 12];
+        nonce[..8].copy_from_slice(&count.to_le_bytes());
+        (nonce[11], *count) = (side, *count + 1);
+        nonce
+    }
+
+    /// Encrypts `buffer` from `start` on, and appends the tag.
+    pub fn seal(&mut self, buffer: &mut Vec<u8>, start: usize) -> io::Result<()> {
+        let nonce = Self::nonce(&mut self.sent, self.side);
+        let tag =
+            self.aead.encrypt_inout_detached((&nonce).into(), &[], (&mut buffer[start..]).into());
+        buffer.extend(tag.map_err(|_| nonsense("a packet is too long"))?);
+        Ok(())
+    }
+
+    fn open(&mut self, packet: &mut [u8]) -> io::Result<()> {
+        let nonce = Self::nonce(&mut self.received, self.side ^ 0x80);
+        let (text, tag) = packet.split_last_chunk_mut::<TAG>().ok_or(ErrorKind::UnexpectedEof)?;
+        self.aead
+            .decrypt_inout_detached((&nonce).into(), &[], text.into(), (&*tag).into())
+            .map_err(|_| nonsense("a packet fails its authentication"))
+    }
+}
+
+fn nonsense(cause: &str) -> io::Error {
+    io::Error::new(ErrorKind::InvalidData, cause)
+}
+
+impl<S: Read + Write> Mux<S> {
+    pub fn new(socket: S, cipher: Cipher, packet_size: usize) -> Self {
+        let (outgoing, incoming) = (Vec::new(), vec![0; BATCH].into());
+        Self {
+            socket,
+            cipher,
+            packet_size,
+            stream: 254,
+            is_announced: true,
+            is_closed: true,
+            outgoing,
+            sealed_len: 0,
+            incoming,
+            plain: 0..0,
+            sealed: 0..0,
+            payload: 0,
+        }
+    }
+
+    pub fn handshake(mut socket: S, host: HostKey) -> Fallible<Self> {
+        socket.write_all(&[VERSION]).map_err(broken)?;
+        let version: u8 = sia::decode_from(&mut socket, 2).map_err(undecodable)?;
+        ensure(version >= VERSION, "its siamux is too old")?;
+        let exchange = Exchange::new()?;
+        let ours = exchange.public_key();
+        socket.write_all(&ours).map_err(broken)?;
+        let mut answer = [0; 120];
+        socket.read_exact(&mut answer).map_err(broken)?;
+        let (theirs, signature, mut settings): ([u8; 32], Signature, [u8; 24]) =
+            sia::decode(&mut &answer[..]).map_err(undecodable)?;
+        ensure(
+            signature.verify(host.as_bytes(), &[ours, theirs].concat()),
+            "it does not hold this key",
+        )?;
+
+        let mut cipher =
+            Cipher::new(&sia::hash(&[&*exchange.shared_secret(theirs)?, &ours, &theirs]), 0);
+        cipher.open(&mut settings).map_err(broken)?;
+        let packet_size = u32::from_le_bytes(settings.as_chunks().0[0]);
+        ensure(PACKET_SIZES.contains(&packet_size), "its packet size is out of range")?;
+        let mut reply = sia::encode(&(OUR_PACKET_SIZE, OUR_TIMEOUT_MS));
+        cipher.seal(&mut reply, 0).and_then(|()| socket.write_all(&reply)).map_err(broken)?;
+        Ok(Self::new(socket, cipher, packet_size.min(OUR_PACKET_SIZE) as usize))
+    }
+
+    /// Begins the next stream.
+    pub fn open(&mut self) {
+        (self.stream, self.is_announced, self.is_closed) =
+            (self.stream.wrapping_add(2), false, false);
+    }
+
+    /// Waits for the host to close the stream. Then its work is done, and the connection is free.
+    pub fn finish(&mut self) -> io::Result<()> {
+        match self.read(&mut [0])? {
+            0 => Ok(()),
+            _ => Err(nonsense("its answer is too long")),
+        }
+    }
+
+    /// Each of our frames has a packet to itself.
+    fn seal_frame(&mut self) -> io::Result<()> {
+        let Some(len) = (self.outgoing.len() - self.sealed_len).checked_sub(HEADER) else {
+            return Ok(());
+        };
+        let flags = if std::mem::replace(&mut self.is_announced, true) { 0 } else { OPENS };
+        let header = u64::from(self.stream << 1 | 1) | (len as u64) << 32 | u64::from(flags) << 48;
+        self.outgoing[self.sealed_len..][..HEADER].copy_from_slice(&header.to_le_bytes());
+        self.outgoing.resize(self.sealed_len + self.packet_size - TAG, 0);
+        self.cipher.seal(&mut self.outgoing, self.sealed_len)?;
+        self.sealed_len = self.outgoing.len();
+        Ok(())
+    }
+
+    fn send_sealed(&mut self) -> io::Result<()> {
+        self.socket.write_all(&self.outgoing)?;
+        self.outgoing.clear();
+        self.sealed_len = 0;
+        Ok(())
+    }
+
+    /// The rest of the open packet, or all of the next.
+    fn plaintext(&mut self) -> io::Result<&[u8]> {
+        if self.plain.is_empty() {
+            if self.sealed.len() < self.packet_size {
+                self.incoming.copy_within(self.sealed.clone(), 0);
+                self.sealed = 0..self.sealed.len();
+            }
+            while self.sealed.len() < self.packet_size {
+                match self.socket.read(&mut self.incoming[self.sealed.end..])? {
+                    0 => return Err(ErrorKind::UnexpectedEof.into()),
+                    count => self.sealed.end += count,
+                }
+            }
+            let start = self.sealed.start;
+            self.cipher.open(&mut self.incoming[start..start + self.packet_size])?;
+            (self.plain, self.sealed.start) =
+                (start..start + self.packet_size - TAG, start + self.packet_size);
+        }
+        Ok(&self.incoming[self.plain.clone()])
+    }
+
+    fn take(&mut self, mut out: &mut [u8]) -> io::Result<()> {
+        while !out.is_empty() {
+            self.plain.start += out.write(self.plaintext()?)?;
+        }
+        Ok(())
+    }
+
+    fn next_frame(&mut self) -> io::Result<()> {
+        while self.plaintext()?[0] & 1 == 0 {
+            self.plain = 0..0;
+        }
+        let mut header = [0; HEADER];
+        self.take(&mut header)?;
+        let header = u64::from_le_bytes(header);
+        let (stream, len, flags) =
+            (header as u32 >> 1, usize::from((header >> 32) as u16), (header >> 48) as u16);
+        if len > self.packet_size - TAG - HEADER {
+            return Err(nonsense("a frame is longer than a packet"));
+        }
+        if stream == self.stream && flags & CLOSES == 0 {
+            self.payload = len;
+            return Ok(());
+        }
+        let mut other = vec![0; len];
+        self.take(&mut other)?;
+        self.is_closed = stream == self.stream;
+        if self.is_closed && flags & IS_ERROR != 0 {
+            Err(io::Error::other(quote(&other)))
+        } else {
+            Ok(())
+        }
+    }
+}
+
+impl<S: Read + Write> Read for Mux<S> {
+    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
+        self.flush()?;
+        while self.payload == 0 && !self.is_closed {
+            self.next_frame()?;
+        }
+        let len = out.len().min(self.payload);
+        self.take(&mut out[..len])?;
+        self.payload -= len;
+        Ok(len)
+    }
+}
+
+impl<S: Read + Write> Write for Mux<S> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        if self.outgoing.len() == self.sealed_len {
+            self.outgoing.extend([0; HEADER]);
+        }
+        let room = self.sealed_len + self.packet_size - TAG - self.outgoing.len();
+        self.outgoing.extend(&bytes[..bytes.len().min(room)]);
+        if bytes.len() >= room {
+            self.seal_frame()?;
+            if self.sealed_len + self.packet_size > BATCH {
+                self.send_sealed()?;
+            }
+        }
+        Ok(bytes.len().min(room))
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        if self.outgoing.is_empty() {
+            Ok(())
+        } else {
+            self.seal_frame().and_then(|()| self.send_sealed())
+        }
+    }
+}

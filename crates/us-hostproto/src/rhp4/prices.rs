@@ -1,0 +1,88 @@
+//! What each call costs. Both sides work out the revision and send only signatures, so every amount must be exact.
+
+use us_formats::sia::Currency;
+use us_merkle::SECTOR_SIZE;
+
+use super::messages::{Prices, Revision};
+use crate::HostErrorKind;
+use crate::network::{Fallible, Money, PriceLimits, Rate, money, violation};
+
+pub(super) const SECTOR: u64 = SECTOR_SIZE as u64;
+/// For how many blocks a sector that is only written is kept.
+const TEMPORARY: u64 = 432;
+/// Two years. The height comes from the host, which could charge for more blocks by stating a lower one.
+pub(super) const LONGEST_TERM: u64 = 105_120;
+
+pub(super) struct Tariff<'a> {
+    pub prices: &'a Prices,
+    pub limits: &'a PriceLimits,
+}
+
+fn rounded(bytes: u64) -> u64 {
+    bytes.next_multiple_of(4096)
+}
+
+impl Tariff<'_> {
+    pub fn write(&self, bytes: u64) -> Fallible<Currency> {
+        (self.storage()? * SECTOR * TEMPORARY + self.ingress(bytes)?).get()
+    }
+
+    pub fn read(&self, bytes: u64) -> Fallible<Currency> {
+        (self.limits.allow(Rate::Download, self.prices.egress)? * rounded(bytes)).get()
+    }
+
+    pub fn listing(&self, old: &Revision, count: u64) -> Fallible<Revision> {
+        paid(old, self.read(32 * count)?)
+    }
+
+    /// The new root is left to the caller, as in `appending`.
+    pub fn freeing(&self, old: &Revision, count: u64) -> Fallible<Revision> {
+        let new =
+            paid(old, (self.limits.allow(Rate::Call, self.prices.free_sector)? * count).get()?)?;
+        Ok(Revision { size: old.size.saturating_sub(count * SECTOR), ..new })
+    }
+
+    pub fn appending(&self, old: &Revision, count: u64) -> Fallible<Revision> {
+        let growth = count.saturating_sub(old.capacity.saturating_sub(old.size) / SECTOR);
+        let blocks = old
+            .expiration_height
+            .checked_sub(self.prices.tip_height)
+            .ok_or_else(|| HostErrorKind::Refused("the contract has ended".into()))?;
+        if blocks > LONGEST_TERM {
+            return Err(violation(format_args!("it would charge for {blocks} blocks")));
+        }
+        let new = paid(
+            old,
+            (self.storage()? * SECTOR * growth * blocks + self.ingress(32 * growth)?).get()?,
+        )?;
+        let risked = (money(self.prices.collateral) * SECTOR * growth * blocks).get()?;
+        let (size, capacity) =
+            (old.size.saturating_add(count * SECTOR), old.capacity.saturating_add(growth * SECTOR));
+        Ok(Revision {
+            size,
+            capacity,
+            missed_host: (money(old.missed_host) - risked).left()?,
+            ..new
+        })
+    }
+
+    pub fn storage(&self) -> Fallible<Money> {
+        self.limits.allow(Rate::Storage, self.prices.storage)
+    }
+
+    fn ingress(&self, bytes: u64) -> Fallible<Money> {
+        Ok(self.limits.allow(Rate::Upload, self.prices.ingress)? * rounded(bytes))
+    }
+}
+
+/// The revision after `old` in which the host is paid `cost`.
+pub(super) fn paid(old: &Revision, cost: Currency) -> Fallible<Revision> {
+    let mut new = old.unsigned();
+    new.number = old
+        .number
+        .checked_add(1)
+        .ok_or_else(|| HostErrorKind::Refused("the contract is closed".into()))?;
+    (new.renter.value, new.host.value) =
+        ((money(old.renter.value) - cost).left()?, (money(old.host.value) + cost).get()?);
+    Ok(new)
+}

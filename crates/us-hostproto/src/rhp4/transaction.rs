@@ -1,0 +1,152 @@
+//! Sia's present transaction format, as far as the renter must rebuild a transaction to sign it.
+
+use std::io::Read;
+
+use serde::{Deserialize, Serialize};
+use us_formats::ContractId;
+use us_formats::sia::{self, Address, Currency, DecodeError, Signature, UnlockConditions};
+
+use super::messages::{Amount, Output, Revision, fixed, signing_hash};
+use crate::network::Coin;
+
+const MOST_HOST_INPUTS: u64 = 1000;
+const DEEPEST_POLICY: u32 = 32;
+
+/// An unspent output, with the proof that it is.
+#[derive(Serialize, Deserialize)]
+pub(super) struct Element {
+    leaf_index: u64,
+    proof: Vec<[u8; 32]>,
+    pub id: [u8; 32],
+    pub output: Output,
+    maturity_height: u64,
+}
+
+impl From<&Coin> for Element {
+    fn from(coin: &Coin) -> Self {
+        let output = Output { value: coin.value, address: Address::of_key(coin.public_key) };
+        let proof = coin.proof.iter().map(|hash| hash.to_bytes()).collect();
+        Self {
+            leaf_index: coin.leaf_index,
+            proof,
+            id: coin.id,
+            output,
+            maturity_height: coin.maturity_height,
+        }
+    }
+}
+
+/// An ordinary wallet's policy, with what satisfies it.
+#[derive(Serialize)]
+pub(super) struct Satisfied {
+    version_and_kind: [u8; 2],
+    conditions: UnlockConditions,
+    signatures: Vec<Signature>,
+    preimages: Vec<[u8; 32]>,
+}
+
+impl Satisfied {
+    pub fn new(coin: &Coin, signature: Signature) -> Self {
+        Self {
+            version_and_kind: [1, 7],
+            conditions: coin.conditions(),
+            signatures: vec![signature],
+            preimages: Vec::new(),
+        }
+    }
+}
+
+/// Reads the host's inputs, and passes over their policies.
+pub(super) fn read_inputs(source: &mut dyn Read) -> Result<Vec<Element>, DecodeError> {
+    let count: u64 = take(source)?;
+    if count > MOST_HOST_INPUTS {
+        return Err(DecodeError::TooLong);
+    }
+    let input = |_| {
+        let (element, _version): (Element, u8) = take(source)?;
+        skip_policy(source, 0)?;
+        take::<(Vec<Signature>, Vec<[u8; 32]>)>(source).map(|_| element)
+    };
+    (0..count).map(input).collect()
+}
+
+fn skip_policy(source: &mut dyn Read, depth: u32) -> Result<(), DecodeError> {
+    match take::<u8>(source)? {
+        1 | 2 => take::<u64>(source).map(drop),
+        3 | 4 | 6 => take::<[u8; 32]>(source).map(drop),
+        5 if depth < DEEPEST_POLICY => {
+            (0..take::<(u8, u8)>(source)?.1).try_for_each(|_| skip_policy(source, depth + 1))
+        }
+        7 => take::<UnlockConditions>(source).map(drop),
+        _ => Err(DecodeError::Malformed("a spending policy is unknown".into())),
+    }
+}
+
+fn take<T: serde::de::DeserializeOwned>(source: &mut dyn Read) -> Result<T, DecodeError> {
+    sia::decode_from(source, u64::MAX)
+}
+
+/// The end of one contract in favour of the next.
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub(super) struct Renewal {
+    pub final_renter: Output,
+    pub final_host: Output,
+    #[serde(with = "fixed")]
+    pub renter_rollover: Currency,
+    #[serde(with = "fixed")]
+    pub host_rollover: Currency,
+    pub contract: Revision,
+    /// The renter's, then the host's.
+    pub signatures: [Signature; 2],
+}
+
+impl Renewal {
+    pub fn hash(&self) -> [u8; 32] {
+        signing_hash(
+            "filecontractrenewal",
+            &Self { contract: self.contract.unsigned(), signatures: Default::default(), ..*self },
+        )
+    }
+}
+
+/// What a transaction does, with no signature or proof. Its inputs' signatures and its id cover this.
+#[derive(Default, Serialize)]
+pub(super) struct Meaning {
+    pub inputs: Vec<[u8; 32]>,
+    pub outputs: Vec<Output>,
+    pub no_siafunds: [u64; 2],
+    pub contracts: Vec<Revision>,
+    pub no_revisions: u64,
+    pub renewals: Vec<(ContractId, Renewal)>,
+    pub no_attestations_or_data: [u64; 2],
+    pub no_foundation_address: u8,
+    #[serde(with = "fixed")]
+    pub fee: Currency,
+}
+
+impl Meaning {
+    pub fn input_hash(&self) -> [u8; 32] {
+        signing_hash("input", self)
+    }
+
+    /// The id of its first contract.
+    pub fn contract_id(&self) -> ContractId {
+        let transaction = sia::hash(&[b"sia/id/transaction|", &sia::encode(self)]);
+        ContractId::from_bytes(sia::hash(&[
+            b"sia/id/filecontract|",
+            &transaction,
+            &0_u64.to_le_bytes(),
+        ]))
+    }
+}
+
+/// The contract or renewal that ends the last of the host's `transactions`, followed only by the fee.
+/// Reading from the end spares parsing whatever its wallet has put before.
+pub(super) fn last_of<T: Serialize + serde::de::DeserializeOwned>(
+    transactions: &[u8],
+    like: &T,
+) -> Option<T> {
+    let start =
+        transactions.len().checked_sub(sia::encode(&(like, Amount(Currency::ZERO))).len())?;
+    sia::decode(&mut &transactions[start..]).ok()
+}

@@ -1,0 +1,280 @@
+//! A wallet from a Sia seed phrase, whose coins a `walletd` looks up.
+
+use std::time::Duration;
+use std::{fmt, io};
+
+use base64::prelude::{BASE64_STANDARD, Engine};
+use bip39::Mnemonic;
+use serde::Deserialize;
+use serde::de::DeserializeOwned;
+use serde_json::{Value, json};
+use us_formats::sia::{self, Address, Currency, SecretKey, Signature};
+use zeroize::Zeroizing;
+
+use crate::SectorRoot as Id;
+use crate::network::{Coin, Coins, Wallet, hashes, quote, random};
+
+/// So many of a seed's keys are looked at. Other wallets hand them out in order.
+const KEYS: u64 = 20;
+const PAGE: usize = 1000;
+const LARGEST_ANSWER: u64 = 32 << 20;
+
+/// Why words are not a seed phrase. It never quotes them.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum PhraseError {
+    /// There are this many, and not 12.
+    #[error("a seed phrase has 12 words, and this has {0}")]
+    Length(usize),
+    /// The word at this place, counted from 1, is not in BIP 39's English list.
+    #[error("word {0} of the seed phrase is misspelt")]
+    Word(usize),
+    /// The checksum fails.
+    #[error("the seed phrase has a wrong word, or two in the wrong order")]
+    Checksum,
+}
+
+/// Keeps the keys of a seed phrase, and signs with them. `walletd` is told only their addresses.
+pub struct SeedWallet {
+    keys: Vec<SecretKey>,
+    url: String,
+    authorization: Zeroizing<String>,
+    agent: ureq::Agent,
+}
+
+impl SeedWallet {
+    /// Twelve new random words.
+    ///
+    /// # Errors
+    /// If the system gives no random bytes.
+    pub fn new_phrase() -> io::Result<String> {
+        let entropy = Zeroizing::new(random::<16>().map_err(io::Error::other)?);
+        Ok(Mnemonic::from_entropy(&*entropy).map_err(io::Error::other)?.to_string())
+    }
+
+    /// `phrase` may have any letter case, spacing, numbering and punctuation. `url` is the root of
+    /// `walletd`'s API, such as `http://localhost:9980/api`; only plain HTTP is spoken.
+    ///
+    /// # Errors
+    /// [`PhraseError`].
+    pub fn new(phrase: &str, url: &str, password: &str) -> Result<Self, PhraseError> {
+        let phrase = Zeroizing::new(phrase.to_lowercase());
+        let words: Vec<&str> = phrase
+            .split(|letter: char| !letter.is_alphabetic())
+            .filter(|word| !word.is_empty())
+            .collect();
+        if words.len() != 12 {
+            return Err(PhraseError::Length(words.len()));
+        }
+        let mnemonic =
+            Mnemonic::parse_normalized(&Zeroizing::new(words.join(" "))).map_err(|error| {
+                match error {
+                    bip39::Error::UnknownWord(index) => PhraseError::Word(index + 1),
+                    _ => PhraseError::Checksum,
+                }
+            })?;
+        let seed = Zeroizing::new(sia::hash(&[&Zeroizing::new(mnemonic.to_entropy())]));
+        let keys = (0..KEYS).map(|index| {
+            SecretKey::from_seed(&Zeroizing::new(sia::hash(&[&*seed, &index.to_le_bytes()])))
+        });
+        let config = ureq::Agent::config_builder()
+            .proxy(None)
+            .max_redirects(0)
+            .http_status_as_error(false)
+            .timeout_global(Some(Duration::from_secs(60)));
+        Ok(Self {
+            keys: keys.collect(),
+            url: url.trim().trim_end_matches('/').to_owned(),
+            authorization: Zeroizing::new(format!(
+                "Basic {}",
+                BASE64_STANDARD.encode(format!(":{password}"))
+            )),
+            agent: config.build().into(),
+        })
+    }
+
+    /// Has `walletd` watch the addresses, which by default it must be told. Coins that they got
+    /// earlier show only if it scans the chain again from a height before, which takes a while.
+    ///
+    /// # Errors
+    /// If `walletd` fails.
+    pub fn register(&self, rescan_from: Option<u64>) -> io::Result<()> {
+        let name = format!("us {}", &self.address().to_string()[..16]);
+        let known = self
+            .call::<Option<Vec<Value>>>("GET", "/wallets", None)?
+            .into_iter()
+            .flatten()
+            .find(|wallet| wallet["name"] == name);
+        let wallet = known
+            .map_or_else(|| self.call("POST", "/wallets", Some(json!({ "name": name }))), Ok)?;
+        let id = wallet["id"].as_str().and_then(|id| id.parse().ok()).or(wallet["id"].as_u64());
+        let route = format!(
+            "/wallets/{}/addresses",
+            id.ok_or_else(|| io::Error::other("walletd gave its wallet no id"))?
+        );
+        for key in &self.keys {
+            self.call::<Value>(
+                "PUT",
+                &route,
+                Some(json!({ "address": Address::of_key(key.public_key()) })),
+            )?;
+        }
+        rescan_from.map_or(Ok(()), |height| {
+            self.call::<Value>("POST", "/rescan", Some(height.into())).map(drop)
+        })
+    }
+
+    fn call<T: DeserializeOwned>(
+        &self,
+        method: &str,
+        route: &str,
+        body: Option<Value>,
+    ) -> io::Result<T> {
+        let fail = |cause: &dyn fmt::Display| {
+            io::Error::other(format!("walletd at {}: {cause}", self.url))
+        };
+        let request = ureq::http::Request::builder()
+            .method(method)
+            .uri(format!("{}{route}", self.url))
+            .header("Authorization", &*self.authorization);
+        let request = request
+            .body(body.map(|body| body.to_string()).unwrap_or_default())
+            .map_err(|error| fail(&error))?;
+        let mut response = self.agent.run(request).map_err(|error| fail(&error))?;
+        let bytes = response
+            .body_mut()
+            .with_config()
+            .limit(LARGEST_ANSWER)
+            .read_to_vec()
+            .map_err(|error| fail(&error))?;
+        match response.status().as_u16() {
+            200..300 => serde_json::from_slice(if bytes.is_empty() { b"null" } else { &bytes })
+                .map_err(|error| fail(&format_args!("its answer is unreadable: {error}"))),
+            401 => Err(fail(&"the password is wrong")),
+            status => {
+                Err(fail(&format_args!("status {status}: {}", quote(&bytes).trim().escape_debug())))
+            }
+        }
+    }
+
+    /// `None` if a block came meanwhile, as all proofs must hold for the same one.
+    fn coins_of_one_block(&self) -> io::Result<Option<Coins>> {
+        let (mut coins, mut basis) = (Vec::new(), None);
+        for key in self.keys.iter().map(SecretKey::public_key) {
+            for offset in (0..100).map(|page| page * PAGE) {
+                let route = format!(
+                    "/addresses/{}/outputs/siacoin?tpool=true&offset={offset}&limit={PAGE}",
+                    Address::of_key(key)
+                );
+                let Unspent { basis: found, outputs } = self.call("GET", &route, None)?;
+                if *basis.get_or_insert(found) != found {
+                    return Ok(None);
+                }
+                let outputs = outputs.unwrap_or_default();
+                let spendable = outputs.iter().filter(|output| {
+                    output.confirmations > 0
+                        && output.maturity_height <= found.height
+                        && output.siacoin_output.value > Currency::ZERO
+                });
+                coins.extend(spendable.map(|output| output.coin(key)));
+                if outputs.len() < PAGE {
+                    break;
+                }
+            }
+        }
+        Ok(basis.map(|basis| Coins::new(basis.height, basis.id.to_bytes(), coins)))
+    }
+}
+
+impl Wallet for SeedWallet {
+    fn address(&self) -> Address {
+        Address::of_key(self.keys[0].public_key())
+    }
+
+    fn coins(&self) -> io::Result<Coins> {
+        let found = (0..5).find_map(|_| self.coins_of_one_block().transpose());
+        found
+            .unwrap_or_else(|| Err(io::Error::other("walletd is still catching up with the chain")))
+    }
+
+    fn fee_rate(&self) -> io::Result<Currency> {
+        self.call("GET", "/txpool/fee", None)
+    }
+
+    fn sign(&self, public_key: &[u8; 32], hash: &[u8; 32]) -> io::Result<Signature> {
+        let key = self.keys.iter().find(|key| key.public_key() == *public_key);
+        key.map(|key| key.sign(hash))
+            .ok_or_else(|| io::Error::other("this key is not the wallet's"))
+    }
+}
+
+impl fmt::Debug for SeedWallet {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("SeedWallet").field("address", &self.address()).finish_non_exhaustive()
+    }
+}
+
+#[derive(Deserialize)]
+struct Unspent {
+    basis: Basis,
+    outputs: Option<Vec<Output>>,
+}
+
+#[derive(Clone, Copy, PartialEq, Deserialize)]
+struct Basis {
+    height: u64,
+    id: Id,
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+struct Output {
+    id: Id,
+    state_element: Place,
+    siacoin_output: Worth,
+    maturity_height: u64,
+    confirmations: u64,
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+struct Place {
+    leaf_index: u64,
+    merkle_proof: Option<Vec<Id>>,
+}
+
+#[derive(Deserialize)]
+struct Worth {
+    value: Currency,
+}
+
+impl Output {
+    fn coin(&self, key: [u8; 32]) -> Coin {
+        let proof = hashes(self.state_element.merkle_proof.as_deref().unwrap_or_default());
+        Coin::new(self.id.to_bytes(), self.siacoin_output.value, key).proven(
+            self.state_element.leaf_index,
+            proof,
+            self.maturity_height,
+        )
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_phrase_reads_as_people_write_it_and_a_wrong_one_is_not_quoted() {
+        let address = |phrase: &str| SeedWallet::new(phrase, "", "").map(|wallet| wallet.address());
+        let clean = format!("{}about", "abandon ".repeat(11));
+        let numbered: String = (1..)
+            .zip(clean.split(' '))
+            .map(|(place, word)| format!("{place}. {},\r\n", word.to_uppercase()))
+            .collect();
+        assert_eq!(address(&format!("\u{feff}{numbered}")).unwrap(), address(&clean).unwrap());
+        assert_eq!(address("abandon"), Err(PhraseError::Length(1)));
+        assert_eq!(address(&clean.replace("about", "abut")), Err(PhraseError::Word(12)));
+        assert_eq!(address(&clean.replace("about", "zoo")), Err(PhraseError::Checksum));
+        assert_ne!(address(&SeedWallet::new_phrase().unwrap()).unwrap(), address(&clean).unwrap());
+    }
+}
