@@ -37,6 +37,8 @@ mod index;
 mod json;
 mod keys;
 mod limits;
+#[cfg(feature = "links")]
+pub mod link;
 mod metafile;
 mod mod_time;
 mod mode;

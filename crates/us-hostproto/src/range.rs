@@ -17,6 +17,9 @@ impl SegmentRange {
     /// All of a sector.
     pub const WHOLE: Self = Self { first: 0, count: SEGMENTS_PER_SECTOR as u32 };
 
+    /// The first segment alone.
+    pub const FIRST: Self = Self { first: 0, count: 1 };
+
     /// `count` segments from `first`, or `None` if that is none or goes past the end of a sector.
     pub const fn new(first: u32, count: u32) -> Option<Self> {
         match first.checked_add(count) {

@@ -35,7 +35,7 @@ pub struct Download {
     position: u64,
     /// Bytes read since the last jump.
     streak: u64,
-    current: Option<(Window, Fetched, Decoder)>,
+    current: Option<(Window, Fetched, Option<Decoder>)>,
     ahead: VecDeque<Window>,
     decoded: Vec<u8>,
     decoded_at: u64,
@@ -149,18 +149,33 @@ impl Download {
             return Ok(());
         };
         let offset = window.skip + (self.position - window.bytes.start) as usize;
-        Ok(decoder.decode_range(window.layout, &fetched.shards, offset, out)?)
+        match (&window.held, decoder) {
+            (_, Some(decoder)) => {
+                decoder.decode_range(window.layout, &fetched.shards, offset, out)?
+            }
+            (held, None) => held
+                .as_deref()
+                .and_then(|held| held.get(offset..))
+                .unwrap_or_default()
+                .read_exact(out)?,
+        }
+        Ok(())
     }
 
     /// Makes the window at the position current, and tells how many bytes it has from there.
     fn available(&mut self, wanted: usize) -> Result<usize> {
         self.renter.check_cancelled()?;
+        let mut may_look_again = true;
         while self.position < self.view.end {
             match &self.current {
                 Some((window, ..)) if window.bytes.contains(&self.position) => {
                     return Ok((window.bytes.end.min(self.view.end) - self.position) as usize);
                 }
-                _ => self.next_window(wanted as u64).inspect_err(|_| self.forget_ahead())?,
+                _ => match self.next_window(wanted as u64).inspect_err(|_| self.forget_ahead()) {
+                    Err(Error::Unavailable { .. })
+                        if std::mem::take(&mut may_look_again) && self.manifest.look_again() => {}
+                    other => other?,
+                },
             }
         }
         self.current = None;
@@ -186,7 +201,8 @@ impl Download {
         }
         let fetched = self.fetcher.finish()?;
         if let Some(window) = self.ahead.pop_front() {
-            let decoder = fetched.decoder(&window.code)?;
+            let decoder =
+                window.held.is_none().then(|| fetched.decoder(&window.code)).transpose()?;
             self.current = Some((window, fetched, decoder));
         }
         Ok(())

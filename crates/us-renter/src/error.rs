@@ -33,6 +33,17 @@ pub enum Error {
     #[error("only {found} of the {needed} shards needed could be read{}", Lines(failures))]
     #[non_exhaustive]
     Unavailable { needed: usize, found: usize, failures: Vec<HostError> },
+    /// No listed host has the base sector of a link. A plain link has no checksum.
+    #[error("not found, or mistyped: no listed host has this link's file{}", Lines(failures))]
+    #[non_exhaustive]
+    NotFound { failures: Vec<HostError> },
+    /// A link cannot be made or opened.
+    #[cfg(feature = "links")]
+    #[error(transparent)]
+    Link(#[from] us_formats::link::LinkError),
+    /// A piece that was rebuilt is not the one that its file names.
+    #[error("its pieces are no code word: the uploader made them wrong")]
+    Inconsistent,
     /// Hosts did not take their sectors.
     #[error("not every shard could be stored{}", Lines(failures))]
     #[non_exhaustive]
@@ -44,9 +55,9 @@ pub enum Error {
     )]
     #[non_exhaustive]
     Damaged { size: u64, stored: u64 },
-    /// A version 1 metafile lacks too many slices of a chunk, as after an interrupted upload.
+    /// A version 1 metafile or a SiaFile lacks too many pieces of a chunk, as after an interrupted upload.
     #[error(
-        "the file was never stored whole: of its {size} bytes, those from {stored} on lack slices"
+        "the file is not stored whole: of its {size} bytes, those from {stored} on lack pieces"
     )]
     #[non_exhaustive]
     Incomplete { size: u64, stored: u64 },
@@ -142,6 +153,7 @@ impl Error {
         match self.cause() {
             Self::Unavailable { failures, .. }
             | Self::NotStored { failures }
+            | Self::NotFound { failures }
             | Self::NoSpare { failures }
             | Self::NotDeleted { failures } => failures,
             _ => &[],

@@ -30,10 +30,14 @@ mod files;
 mod frames;
 mod ledger;
 mod legacy;
+#[cfg(feature = "links")]
+mod links;
 mod metafile;
 mod options;
 mod random;
 mod renter;
+#[cfg(feature = "siad")]
+mod siad;
 pub mod store;
 mod stored;
 mod upkeep;
@@ -44,12 +48,16 @@ pub use error::{Error, Result};
 pub use event::Event;
 pub use files::{Report, load_metafile, save_metafile};
 pub use legacy::{Comparison, compare};
+#[cfg(feature = "links")]
+pub use links::{ShareOptions, SharedFile};
 pub use options::{DownloadOptions, Format, Padding, RenterOptions, UploadOptions};
 pub use renter::Renter;
 #[doc(no_inline)]
 pub use store::Store;
 pub use stored::Stored;
 pub use upkeep::{Audit, AuditOptions, GcOptions, GcPlan, Health, HostHealth, RepairOptions};
+#[cfg(feature = "links")]
+pub use us_formats::link::{Keyring, Link};
 pub use us_formats::{self as formats, Contract, ContractFormat, HostKey, Metafile, SectorRoot};
 pub use us_hostproto::{
     self as hosts, Cancel, DirectoryHost, Host, HostError, HostErrorKind, MemoryHost,

@@ -18,6 +18,43 @@ pub struct Stored(Kind);
 #[derive(Clone)]
 enum Kind {
     Metafile(Arc<Metafile>),
+    #[cfg(feature = "siad")]
+    Other(Arc<dyn Source>),
+}
+
+/// A stored file that is no metafile.
+#[cfg(feature = "siad")]
+pub(crate) trait Source: Send + Sync {
+    fn manifest(&self, renter: &Renter) -> Result<Box<dyn Manifest>>;
+
+    /// As [`Stored::fingerprint`].
+    fn fingerprint(&self) -> Zeroizing<[u8; 32]>;
+
+    /// All of its sectors, for an audit or a repair.
+    fn units(&self, renter: &Renter) -> Result<crate::upkeep::Units>;
+}
+
+#[cfg(feature = "siad")]
+impl Stored {
+    pub(crate) fn of(source: impl Source + 'static) -> Self {
+        Self(Kind::Other(Arc::new(source)))
+    }
+
+    pub(crate) fn source(&self) -> Option<&dyn Source> {
+        if let Kind::Other(source) = &self.0 { Some(&**source) } else { None }
+    }
+}
+
+/// The segments that hold these bytes of a sector.
+#[cfg(feature = "siad")]
+pub(crate) fn segments_of(bytes: Range<usize>) -> Result<us_hostproto::SegmentRange> {
+    let (first, end) =
+        (bytes.start / us_merkle::SEGMENT_SIZE, bytes.end.div_ceil(us_merkle::SEGMENT_SIZE));
+    let range = us_hostproto::SegmentRange::new(first as u32, end.saturating_sub(first) as u32);
+    range.ok_or(crate::Error::OutOfRange {
+        offset: bytes.end as u64,
+        size: us_merkle::SECTOR_SIZE as u64,
+    })
 }
 
 impl Stored {
@@ -27,6 +64,8 @@ impl Stored {
                 legacy::manifest(renter, metafile)
             }
             Kind::Metafile(metafile) => metafile::manifest(metafile),
+            #[cfg(feature = "siad")]
+            Kind::Other(source) => source.manifest(renter),
         }
     }
 
@@ -37,6 +76,8 @@ impl Stored {
     pub(crate) fn metafile(&self) -> Option<&Metafile> {
         match &self.0 {
             Kind::Metafile(metafile) => Some(metafile),
+            #[cfg(feature = "siad")]
+            Kind::Other(_) => None,
         }
     }
 
@@ -44,6 +85,8 @@ impl Stored {
     pub(crate) fn fingerprint(&self) -> Zeroizing<[u8; 32]> {
         match &self.0 {
             Kind::Metafile(metafile) => metafile::fingerprint(metafile),
+            #[cfg(feature = "siad")]
+            Kind::Other(source) => source.fingerprint(),
         }
     }
 }
@@ -77,6 +120,11 @@ pub(crate) trait Manifest: Send + Sync {
 
     /// A window that holds the first of `bytes`, and as many more as one fetch should bring.
     fn window(&mut self, bytes: Range<u64>) -> Result<(Window, Want)>;
+
+    /// Forgets which hosts it took to have the pieces, and tells whether it may find others.
+    fn look_again(&mut self) -> bool {
+        false
+    }
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -99,6 +147,8 @@ pub(crate) struct Window {
     pub layout: Layout,
     /// Where `bytes` begin in what the shards decode to.
     pub skip: usize,
+    /// Stands for what the shards decode to, if that is in memory already.
+    pub held: Option<Arc<[u8]>>,
 }
 
 /// The most segments of a striped shard that one fetch asks for. Larger reads gain little, and
@@ -106,6 +156,19 @@ pub(crate) struct Window {
 const WIDEST_WINDOW: u64 = 16_384;
 
 impl Window {
+    /// A whole file that is in memory, and takes no fetch.
+    #[cfg(feature = "links")]
+    pub fn held(bytes: &Arc<[u8]>) -> Result<(Self, Want)> {
+        let window = Self {
+            bytes: 0..bytes.len() as u64,
+            code: Code::new(1, 1)?,
+            layout: Layout::Split,
+            skip: 0,
+            held: Some(Arc::clone(bytes)),
+        };
+        Ok((window, Want { needed: 0, pieces: Vec::new() }))
+    }
+
     /// The window for the first of `bytes` in a striped chunk, and the segments that it needs,
     /// counted from the start of the chunk's shards.
     pub fn striped(code: &Code, chunk: Range<u64>, bytes: Range<u64>) -> (Self, Range<u32>) {
@@ -118,9 +181,10 @@ impl Window {
         } else {
             end
         };
-        let bytes = chunk.start + first * stripe..chunk.end.min(chunk.start + end * stripe);
+        let bytes =
+            chunk.start + first * stripe..chunk.end.min(chunk.start.saturating_add(end * stripe));
         (
-            Self { bytes, code: code.clone(), layout: Layout::Striped, skip: 0 },
+            Self { bytes, code: code.clone(), layout: Layout::Striped, skip: 0, held: None },
             first as u32..end as u32,
         )
     }

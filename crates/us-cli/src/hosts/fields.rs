@@ -56,9 +56,9 @@ impl<'a> Fields<'a> {
 
     pub fn check_version(&self) -> Result<(), String> {
         match self.number("version")? {
-            Some(found) if found != VERSION as u64 => {
-                Err(format!("it has `version = {found}`, and this program reads only `version = {VERSION}`"))
-            }
+            Some(found) if found != VERSION as u64 => Err(format!(
+                "it has `version = {found}`, and this program reads only `version = {VERSION}`"
+            )),
             _ => Ok(()),
         }
     }

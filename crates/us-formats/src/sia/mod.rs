@@ -1,10 +1,11 @@
-//! The values of Sia's chain that contracts are made of, and their binary encoding.
+//! Sia's own values: those that contracts are made of, their binary encoding, and siad's file keys.
 //!
 //! The layout of each struct here is fixed by Sia's consensus, which is why its fields are public.
 
 mod address;
 mod currency;
 mod encoding;
+mod file_key;
 mod revision;
 mod signing;
 
@@ -14,6 +15,7 @@ pub use address::{Address, ParseAddressError, PublicKey, Specifier, UnlockCondit
 pub use currency::{Currency, ParseCurrencyError};
 pub(crate) use encoding::serde_as_text_or;
 pub use encoding::{Blob, DecodeError, decode, decode_from, encode};
+pub use file_key::{Cipher, FileKey};
 pub use revision::{CoveredFields, Output, Revision, SignedRevision, TransactionSignature};
 pub use signing::{SecretKey, Signature};
 

@@ -4,6 +4,8 @@ mod contracts;
 mod damaged;
 mod golden;
 mod index;
+#[cfg(feature = "links")]
+mod links;
 mod repacked;
 mod support;
 mod values;

@@ -63,7 +63,7 @@ impl Client {
         Self { remote, idle: Mutex::default(), settings: Mutex::default() }
     }
 
-    /// Sends `request`, and lets `converse` do the rest. A connection outlives only calls that succeed.
+    /// Sends `request`, and lets `converse` do the rest.
     pub fn call<T>(
         &self,
         name: &str,
@@ -80,11 +80,12 @@ impl Client {
         };
         mux.open();
         mux.write_all(&sia::encode(&(Specifier::new(name), request))).map_err(broken)?;
-        let done = converse(&mut Call(&mut mux))?;
-        if mux.finish().is_ok() && lock(&self.idle).len() < MOST_IDLE_CONNECTIONS {
+        let outcome = converse(&mut Call(&mut mux));
+        let is_in_step = matches!(outcome, Ok(_) | Err(HostErrorKind::MissingSector(_)));
+        if is_in_step && mux.finish().is_ok() && lock(&self.idle).len() < MOST_IDLE_CONNECTIONS {
             lock(&self.idle).push(mux);
         }
-        Ok(done)
+        outcome
     }
 
     pub fn settings(&self, deadline: &Deadline) -> Fallible<Settings> {

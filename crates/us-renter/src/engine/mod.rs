@@ -13,6 +13,8 @@ mod peer;
 mod piece;
 mod roster;
 mod seal;
+#[cfg(feature = "links")]
+mod search;
 mod send;
 
 use std::collections::HashMap;
@@ -32,6 +34,11 @@ pub(crate) use self::piece::{Cipher, Fetched, Piece, Undecrypted, Want};
 pub(crate) use self::roster::Roster;
 pub(crate) use self::seal::{Sealed, seal_striped};
 pub(crate) use self::send::{Label, Placed, Sender};
+#[cfg(feature = "links")]
+pub(crate) use self::{
+    search::{Found, Lead, Search, Stage},
+    send::store,
+};
 use crate::{Error, RenterOptions, Result};
 
 pub(crate) struct Engine {

@@ -25,11 +25,14 @@ pub(crate) struct Placed {
 }
 
 /// What a shipment is, besides its sectors.
+#[derive(Default)]
 pub(crate) struct Label {
     /// For the ledger.
     pub owners: Owners,
     /// For the progress callback.
     pub file_bytes: u64,
+    /// Whether an earlier try may have stored these very sectors, which is then asked first.
+    pub may_be_there: bool,
 }
 
 /// Runs shipments of sectors in the background, and hands over their results in order.
@@ -58,7 +61,7 @@ type Conclude = Box<dyn FnOnce(Result<Vec<Placed>>) + Send>;
 /// The sectors of one chunk, on their way.
 struct Shipment {
     route: Route,
-    file_bytes: u64,
+    label: Label,
     rows: Vec<usize>,
     state: Mutex<Tally>,
 }
@@ -116,7 +119,7 @@ impl<T: Send + 'static> Sender<T> {
                     let conclude = move |placed: Result<_>| {
                         deliver((id, placed.and_then(|placed| conclude(context, placed))))
                     };
-                    Shipment::send(route, sectors, label.file_bytes, Box::new(conclude));
+                    Shipment::send(route, sectors, label, Box::new(conclude));
                 }
                 Err(error) => deliver((id, Err(error))),
             }
@@ -149,7 +152,7 @@ impl<T> Drop for Sender<T> {
 }
 
 impl Shipment {
-    fn send(route: Route, sectors: Vec<(usize, Sealed)>, file_bytes: u64, conclude: Conclude) {
+    fn send(route: Route, sectors: Vec<(usize, Sealed)>, label: Label, conclude: Conclude) {
         if sectors.is_empty() {
             return conclude(Ok(Vec::new()));
         }
@@ -165,7 +168,7 @@ impl Shipment {
             conclude: Some(conclude),
         };
         let rows = sectors.iter().map(|(row, _)| *row).collect();
-        let shipment = Arc::new(Self { route, file_bytes, rows, state: Mutex::new(tally) });
+        let shipment = Arc::new(Self { route, label, rows, state: Mutex::new(tally) });
         for (index, (_, sealed)) in sectors.into_iter().enumerate() {
             Arc::clone(&shipment).dispatch(index, placed[index].host, sealed);
         }
@@ -173,11 +176,16 @@ impl Shipment {
 
     fn dispatch(self: Arc<Self>, index: usize, host: HostKey, sealed: Sealed) {
         lock(&self.state).placed[index].host = host;
+        let may_be_there = self.label.may_be_there;
         match self.route.renter.engine.peer(host).cloned() {
             Ok(peer) => peer.call(
                 &self.route.cancel.clone(),
                 sealed,
-                |host, sealed, deadline| store(host, sealed.sector(), deadline),
+                move |host, sealed, deadline| {
+                    let is_there =
+                        may_be_there && host.commit(&[sealed.sector().root()], deadline).is_ok();
+                    if is_there { Ok(()) } else { store(host, sealed.sector(), deadline) }
+                },
                 move |sealed, result| self.settle(index, sealed, result),
             ),
             Err(unlisted) => self.settle(index, sealed, Err(unlisted)),
@@ -188,8 +196,8 @@ impl Shipment {
         let Route { renter, roster, cancel } = &self.route;
         match &result {
             Ok(()) => {
-                let [before, after] =
-                    [index, index + 1].map(|k| self.file_bytes * k as u64 / self.rows.len() as u64);
+                let [before, after] = [index, index + 1]
+                    .map(|k| self.label.file_bytes * k as u64 / self.rows.len() as u64);
                 renter.report(Event::Advanced(after - before));
             }
             Err(_) if cancel.is_cancelled() => {}
@@ -215,7 +223,11 @@ impl Shipment {
 }
 
 /// Puts and commits one sector. Both can be repeated, so a dropped connection is dialled again.
-fn store(host: &dyn Host, sector: &Sector, deadline: &Deadline) -> Result<(), HostError> {
+pub(crate) fn store(
+    host: &dyn Host,
+    sector: &Sector,
+    deadline: &Deadline,
+) -> Result<(), HostError> {
     let mut pauses = REDIAL_AFTER.into_iter();
     loop {
         let result =

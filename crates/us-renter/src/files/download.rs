@@ -88,12 +88,7 @@ impl Renter {
             small.sort_by_key(|(place, ..)| *place);
             folder.fetch_together(small.into_iter().map(|(_, name, metafile)| (name, metafile)))?;
         }
-        if folder
-            .report
-            .failures
-            .iter()
-            .all(|error| matches!(error.cause(), Error::Exists | Error::BadPath(_)))
-        {
+        if !folder.report.is_worth_resuming() {
             folder.arrivals.workspace.clear();
         }
         Ok(folder.report)

@@ -3,6 +3,7 @@
 mod disk;
 mod download;
 mod inventory;
+mod many;
 mod names;
 mod partial;
 mod receipts;
@@ -72,6 +73,13 @@ impl Report {
 
     fn of_one(bytes: u64) -> Self {
         Self { files: 1, bytes, failures: Vec::new() }
+    }
+
+    /// Whether a file failed for a reason that may pass.
+    fn is_worth_resuming(&self) -> bool {
+        self.failures
+            .iter()
+            .any(|error| !matches!(error.cause(), Error::Exists | Error::BadPath(_)))
     }
 
     /// Counts a file of so many bytes, or its failure.

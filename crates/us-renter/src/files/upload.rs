@@ -213,8 +213,7 @@ impl<'a> Departures<'a> {
         self.save_finished(note)?;
         self.move_off_failed_hosts()?;
         // What could not be read now may be later, and the same call then sends only that.
-        let is_final = |error: &Error| matches!(error.cause(), Error::Exists | Error::BadPath(_));
-        if self.report.failures.iter().all(is_final) {
+        if !self.report.is_worth_resuming() {
             self.workspace.clear();
         }
         Ok(self.report)

@@ -127,6 +127,7 @@ impl Manifest for Version1 {
             code: self.code.clone(),
             layout: layout(self.dialect),
             skip: 0,
+            held: None,
         };
         Ok((window, Want { needed: self.code.data_shards(), pieces: self.pieces(number) }))
     }

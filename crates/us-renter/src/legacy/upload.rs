@@ -45,8 +45,11 @@ pub(crate) fn upload(
                         .unzip();
                 Ok((sectors.into_iter().enumerate().collect(), checksums))
             };
-            let label =
-                Label { owners: owner.cloned().into_iter().collect(), file_bytes: len as u64 };
+            let label = Label {
+                owners: owner.cloned().into_iter().collect(),
+                file_bytes: len as u64,
+                ..Label::default()
+            };
             sender.start(label, seal, move |checksums, placed| {
                 placed
                     .iter()

@@ -248,7 +248,7 @@ impl Round<'_> {
             Ok((vec![(row, Sealed::hash(buffer)?)], (runs, nonces)))
         };
         self.sender.start(
-            Label { owners, file_bytes: 0 },
+            Label { owners, ..Label::default() },
             seal,
             move |(runs, nonces): (Vec<Keyed>, Vec<Nonce>), placed| {
                 let slices =

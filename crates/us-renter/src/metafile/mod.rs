@@ -12,7 +12,7 @@ mod span;
 mod upload;
 
 pub(crate) use chunk::{Chunk, assemble, moved};
-#[cfg(test)]
+#[cfg(any(test, feature = "siad"))]
 pub(crate) use cipher::apply_key_stream;
 pub(crate) use journal::Journal;
 pub(crate) use local_copy::LocalCopy;

@@ -164,8 +164,7 @@ impl<T: Send + 'static> Packer<T> {
         let budget = &self.renter.engine.budget;
         let mut lease =
             budget.reserve(Purpose::Sending, (m + n) * SECTOR_SIZE, &self.renter.cancel)?;
-        let (plain, label) =
-            (lease.buffer(m * SECTOR_SIZE), Label { owners: Vec::new(), file_bytes: 0 });
+        let (plain, label) = (lease.buffer(m * SECTOR_SIZE), Label::default());
         Ok(Batch { plain, lease, label, runs: Vec::new(), tags: Vec::new() })
     }
 }

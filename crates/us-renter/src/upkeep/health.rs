@@ -13,6 +13,7 @@ use crate::{Error, Renter, Result, Stored};
 #[derive(Debug, Clone)]
 pub struct Health {
     hosts: Vec<HostHealth>,
+    unplaced: u64,
     tolerance: Option<usize>,
     is_healthy: bool,
 }
@@ -27,6 +28,11 @@ impl Health {
     /// read as things stand.
     pub fn tolerance(&self) -> Option<usize> {
         self.tolerance
+    }
+
+    /// The sectors of a link or a SiaFile that no host is known to have.
+    pub fn unplaced(&self) -> u64 {
+        self.unplaced
     }
 
     /// What each of the file's hosts has of it.
@@ -80,6 +86,8 @@ pub(super) struct Map {
     /// The parity of a file without chunks.
     parity: usize,
     is_cut_short: bool,
+    /// What went wrong in finding the pieces of a link.
+    faults: Vec<HostError>,
 }
 
 #[derive(PartialEq)]
@@ -95,7 +103,12 @@ impl Map {
         let index = stored.metafile().map(|metafile| metafile.index());
         let hosts = index.map(|index| index.hosts().to_vec()).unwrap_or_default();
         let parity = index.map_or(0, |index| hosts.len() - index.min_shards());
-        let mut map = Self { hosts, chunks: Vec::new(), parity, is_cut_short: false };
+        let mut map =
+            Self { hosts, chunks: Vec::new(), parity, is_cut_short: false, faults: Vec::new() };
+        #[cfg(feature = "siad")]
+        if let Some(source) = stored.source() {
+            return map.of_units(source.units(renter)?, survey);
+        }
         let mut manifest = stored.manifest(renter)?;
         let (mut position, size) = (0, manifest.attributes().size);
         while position < size {
@@ -104,12 +117,8 @@ impl Map {
                 Err(Error::Cancelled) => return Err(Error::Cancelled),
                 Err(_) => return Ok(Self { is_cut_short: true, ..map }),
             };
-            let mut pieces = Vec::new();
-            for piece in want.pieces {
-                let placed = Placed { host: piece.host, root: piece.root };
-                survey.add(placed, piece.range.first()..piece.range.first() + piece.range.count());
-                pieces.push((piece.row, placed));
-            }
+            let pieces =
+                want.pieces.iter().map(|piece| (piece.row, survey.add_piece(piece))).collect();
             let chunk = ChunkMap { needed: want.needed, rows: window.code.total_shards(), pieces };
             if map.chunks.last() != Some(&chunk) {
                 map.chunks.push(chunk);
@@ -119,9 +128,34 @@ impl Map {
         Ok(map)
     }
 
+    #[cfg(feature = "siad")]
+    fn of_units(mut self, units: super::Units, survey: &mut Survey) -> Result<Self> {
+        for unit in units {
+            match unit {
+                Ok(unit) => {
+                    let pieces = unit
+                        .pieces
+                        .iter()
+                        .map(|piece| (piece.row, survey.add_piece(piece)))
+                        .collect();
+                    self.chunks.push(ChunkMap {
+                        needed: unit.code.data_shards(),
+                        rows: unit.code.total_shards(),
+                        pieces,
+                    });
+                    self.faults.extend(unit.faults);
+                }
+                Err(Error::Cancelled) => return Err(Error::Cancelled),
+                Err(_) => self.is_cut_short = true,
+            }
+        }
+        Ok(self)
+    }
+
     pub fn health(&self, findings: &Findings) -> Health {
         let mut hosts: Vec<HostHealth> =
             self.hosts.iter().copied().map(HostHealth::unasked).collect();
+        let mut unplaced = 0;
         let (mut seen, mut is_healthy) = (HashSet::new(), !self.is_cut_short);
         let mut tolerance = (!self.is_cut_short).then_some(if self.chunks.is_empty() {
             self.parity
@@ -139,24 +173,30 @@ impl Map {
                 .map(|spare| spare.saturating_sub(rows.len().saturating_sub(holders.len())));
             tolerance = tolerance.min(spare);
             for (_, placed) in chunk.pieces.iter().filter(|(_, placed)| seen.insert(*placed)) {
-                let known = hosts.iter().position(|health| health.host == placed.host);
-                let at = known.unwrap_or_else(|| {
-                    hosts.push(HostHealth::unasked(placed.host));
-                    hosts.len() - 1
-                });
-                hosts[at].count(findings.get(placed));
+                HostHealth::entry(&mut hosts, placed.host).count(findings.get(placed));
             }
-            for row in
-                (0..self.hosts.len()).filter(|row| chunk.pieces.iter().all(|(had, _)| had != row))
+            for row in (0..chunk.rows).filter(|row| chunk.pieces.iter().all(|(had, _)| had != row))
             {
-                hosts[row].missing += 1;
+                if row < self.hosts.len() { hosts[row].missing += 1 } else { unplaced += 1 }
             }
         }
-        Health { hosts, tolerance, is_healthy }
+        // Where all was found, a host that was asked in vain has no part in the file.
+        for fault in self.faults.iter().filter(|_| !is_healthy) {
+            HostHealth::entry(&mut hosts, fault.host()).count(Some(fault));
+        }
+        Health { hosts, unplaced, tolerance, is_healthy }
     }
 }
 
 impl HostHealth {
+    fn entry(all: &mut Vec<Self>, host: HostKey) -> &mut Self {
+        let known = all.iter().position(|health| health.host == host).unwrap_or(all.len());
+        if known == all.len() {
+            all.push(Self::unasked(host));
+        }
+        &mut all[known]
+    }
+
     fn unasked(host: HostKey) -> Self {
         Self { host, proven: 0, missing: 0, corrupt: 0, error: None }
     }

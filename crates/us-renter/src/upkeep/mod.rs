@@ -6,8 +6,12 @@ mod health;
 mod needed;
 mod repair;
 mod survey;
+#[cfg(feature = "siad")]
+mod unit;
 
 pub use audit::{Audit, AuditOptions};
 pub use gc::{GcOptions, GcPlan};
 pub use health::{Health, HostHealth};
 pub use repair::RepairOptions;
+#[cfg(feature = "siad")]
+pub(crate) use unit::{Unit, Units};

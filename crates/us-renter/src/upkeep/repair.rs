@@ -23,10 +23,10 @@ use crate::{Error, Padding, Renter, Report, Result, Stored, load_metafile};
 #[derive(Debug, Clone, Default)]
 #[must_use]
 pub struct RepairOptions {
-    quick: bool,
+    pub(super) quick: bool,
     local_copy: Option<PathBuf>,
-    move_off: Vec<HostKey>,
-    move_to: Vec<HostKey>,
+    pub(super) move_off: Vec<HostKey>,
+    pub(super) move_to: Vec<HostKey>,
     padding: Padding,
 }
 

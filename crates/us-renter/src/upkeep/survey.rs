@@ -28,12 +28,14 @@ pub(super) fn is_about_the_sector(error: &HostError) -> bool {
 }
 
 impl Survey {
-    pub fn add(&mut self, Placed { host, root }: Placed, segments: Range<u32>) {
+    pub fn add_piece(&mut self, &Piece { host, root, range, .. }: &Piece) -> Placed {
+        let segments = range.first()..range.first() + range.count();
         let ranges = self.0.entry((root, host)).or_default();
         match ranges.last_mut().filter(|last| last.end == segments.start) {
             Some(last) => last.end = segments.end,
             None => ranges.push(segments),
         }
+        Placed { host, root }
     }
 
     /// Reads so many random segments of each sector, or with `None` all that is used.

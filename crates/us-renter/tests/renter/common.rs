@@ -149,3 +149,13 @@ impl Site {
 pub fn soon() -> Deadline {
     Deadline::after(std::time::Duration::from_secs(60))
 }
+
+/// The content of the files in siad's and the linkfile profile's vectors.
+pub fn words(seed: u64, len: usize) -> Vec<u8> {
+    (1..)
+        .flat_map(|word: u64| {
+            ((seed << 32) + word).wrapping_mul(0x9E37_79B9_7F4A_7C15).to_le_bytes()
+        })
+        .take(len)
+        .collect()
+}

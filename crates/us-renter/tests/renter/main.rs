@@ -5,6 +5,8 @@ mod faults;
 mod folders;
 mod gc;
 mod golden;
+#[cfg(feature = "links")]
+mod links;
 mod repair;
 mod resume;
 mod round_trip;

@@ -1,0 +1,148 @@
+//! The head of a base sector, and the metadata in it.
+
+use std::collections::BTreeMap;
+
+use serde::Serialize;
+use serde_json::Value;
+
+use super::geometry::BASE_ROOTS;
+use super::{Geometry, LinkError, Pieces, PlainLink};
+use crate::SectorRoot;
+use crate::slice::field;
+
+const METADATA_LEN: usize = 4096;
+const ROOTS: usize = METADATA_LEN + 2;
+/// The link without its root, so that the root commits to the size and the code as well.
+const LINK_COPY: usize = ROOTS + 32 * BASE_ROOTS;
+const SALT: usize = 7320;
+
+/// What the uploader says of a file. All of it is a stranger's word.
+// The fields are in the order in which they are written.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct Metadata {
+    /// Any names with values.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub attributes: BTreeMap<String, String>,
+    /// Unix permission bits.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub mode: Option<u32>,
+    /// The file's name, or empty. It is never a path to follow.
+    #[serde(skip_serializing_if = "String::is_empty")]
+    pub name: String,
+    /// Any labels.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub tags: Vec<String>,
+}
+
+impl Metadata {
+    /// The one text that stands for it.
+    ///
+    /// # Errors
+    /// [`LinkError::MetadataTooLong`].
+    pub fn to_json(&self) -> Result<String, LinkError> {
+        let json = serde_json::to_string(self).unwrap_or_default();
+        if json.len() > METADATA_LEN {
+            Err(LinkError::MetadataTooLong { len: json.len() })
+        } else {
+            Ok(json)
+        }
+    }
+
+    /// A value of the wrong type is left out, as the content matters more.
+    fn parse(padded: &[u8]) -> Result<Self, LinkError> {
+        let text = padded.split(|byte| *byte == 0).next().unwrap_or_default();
+        let object: BTreeMap<String, Value> = serde_json::from_slice(text)
+            .map_err(|_| LinkError::BadBase("its metadata is not a JSON object"))?;
+        fn take<T: serde::de::DeserializeOwned + Default>(
+            object: &BTreeMap<String, Value>,
+            name: &str,
+        ) -> T {
+            object.get(name).and_then(|value| T::deserialize(value).ok()).unwrap_or_default()
+        }
+        Ok(Self {
+            attributes: take(&object, "attributes"),
+            mode: take(&object, "mode"),
+            name: take(&object, "name"),
+            tags: take(&object, "tags"),
+        })
+    }
+}
+
+/// What a base sector has before the leading bytes.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct BaseHead {
+    /// The file's shape.
+    pub geometry: Geometry,
+    /// What the uploader says of it.
+    pub metadata: Metadata,
+    /// Those of the first chunks, each with all of its pieces in order.
+    pub roots: Vec<SectorRoot>,
+    /// Goes into the nonces of an encrypted file.
+    pub salt: [u8; 16],
+}
+
+impl BaseHead {
+    /// With no roots yet, and a salt of zeros.
+    pub fn new(geometry: Geometry, metadata: Metadata) -> Self {
+        Self { geometry, metadata, roots: Vec::new(), salt: [0; 16] }
+    }
+
+    /// Reads the decrypted head of the sector that `link` names.
+    ///
+    /// # Errors
+    /// [`LinkError::Mismatch`] or [`LinkError::BadBase`].
+    pub fn parse(bytes: &[u8; Geometry::HEAD_LEN], link: &PlainLink) -> Result<Self, LinkError> {
+        if !bytes[LINK_COPY..].starts_with(&link_copy(link.size(), link.leading())) {
+            return Err(LinkError::Mismatch);
+        }
+        let shape = |fanout| Geometry::new(link.size(), link.leading(), fanout);
+        let geometry = match shape(Pieces::FANOUT)? {
+            small if small.fanout().is_none() => small,
+            _ => Pieces::new(bytes[METADATA_LEN], bytes[METADATA_LEN + 1])
+                .and_then(shape)
+                .map_err(|_| LinkError::BadBase("its fanout is no erasure code"))?,
+        };
+        let count =
+            geometry.children(None).end as usize * geometry.fanout().map_or(0, Pieces::total);
+        let roots = bytes[ROOTS..]
+            .as_chunks()
+            .0
+            .iter()
+            .take(count)
+            .copied()
+            .map(SectorRoot::from_bytes)
+            .collect();
+        Ok(Self {
+            geometry,
+            metadata: Metadata::parse(&bytes[..METADATA_LEN])?,
+            roots,
+            salt: field(bytes, SALT),
+        })
+    }
+
+    /// The head, before any encryption.
+    ///
+    /// # Errors
+    /// [`LinkError::MetadataTooLong`], or [`LinkError::BadPieces`] for over 100 roots.
+    pub fn to_bytes(&self) -> Result<Vec<u8>, LinkError> {
+        if self.roots.len() > BASE_ROOTS {
+            return Err(LinkError::BadPieces { most: BASE_ROOTS });
+        }
+        let mut bytes = self.metadata.to_json()?.into_bytes();
+        bytes.resize(METADATA_LEN, 0);
+        bytes.extend(self.geometry.fanout().map_or([0; 2], Pieces::to_bytes));
+        bytes.extend(self.roots.iter().flat_map(SectorRoot::as_bytes));
+        bytes.resize(LINK_COPY, 0);
+        bytes.extend(link_copy(self.geometry.size(), self.geometry.leading()));
+        bytes.resize(SALT, 0);
+        bytes.extend(self.salt);
+        bytes.resize(Geometry::HEAD_LEN, 0);
+        Ok(bytes)
+    }
+}
+
+fn link_copy(size: u64, leading: Pieces) -> Vec<u8> {
+    [&[super::plain::VERSION][..], &size.to_le_bytes(), &leading.to_bytes()].concat()
+}

@@ -1,0 +1,124 @@
+//! Links that find, verify and decode a file by themselves: our profile of SIP-0007, and the
+//! skylinks that the proposal became.
+//!
+//! ```
+//! use us_formats::link::Link;
+//!
+//! let pasted = " <sia://5SX4kwiVhGrme5r5mmJKeG2tqtz8qKJBFLW1qTsPthtJjjv1CExLHtDZn1>\n";
+//! let Link::Plain(link) = pasted.parse()? else { unreachable!() };
+//! assert_eq!((link.size(), link.leading().to_string()), (3_200_000, "8+2".into()));
+//! # Ok::<(), us_formats::link::LinkError>(())
+//! ```
+
+#[cfg(feature = "arbitrary")]
+mod arbitrary;
+mod error;
+mod geometry;
+mod head;
+mod keys;
+mod plain;
+mod sealed;
+mod skyfile;
+mod skylink;
+
+use std::fmt;
+use std::str::FromStr;
+
+pub use error::LinkError;
+pub use geometry::Geometry;
+pub use head::{BaseHead, Metadata};
+pub use keys::{KeyId, Keyring, LinkKey};
+pub use plain::{Pieces, PlainLink};
+pub use sealed::SealedLink;
+pub use skyfile::{Skyfile, Subfile};
+pub use skylink::Skylink;
+
+/// Any link.
+///
+/// Parsing takes it as people paste it: with or without `sia://`, in quotes or brackets, broken
+/// over lines, or as the first part of a gateway's URL.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Link {
+    /// 58 characters.
+    Plain(PlainLink),
+    /// 81 characters, and perhaps the id of their key.
+    Sealed(SealedLink),
+    /// 46 or 55 characters, and perhaps a path.
+    Sky(Skylink),
+}
+
+impl FromStr for Link {
+    type Err = LinkError;
+
+    fn from_str(pasted: &str) -> Result<Self, LinkError> {
+        let text = without_scheme(pasted.trim_matches(|mark: char| {
+            is_blank(mark) || "\"'`<>()[]\u{201c}\u{201d}\u{2018}\u{2019}".contains(mark)
+        }));
+        let text = text.split(['?', '#']).next().unwrap_or_default();
+        let (link, path) = text.split_once('/').unwrap_or((text, ""));
+        let link: String = link.chars().filter(|mark| !is_blank(*mark)).take(1000).collect();
+        // A full stop at the very end belongs to the sentence around it.
+        let link = link.trim_end_matches(['.', ',']);
+        let (body, id) = link.split_once('.').map_or((link, None), |(body, id)| (body, Some(id)));
+        match (body.chars().count(), id) {
+            (plain::TEXT_LEN, None) => PlainLink::from_bytes(&base58(body)?).map(Self::Plain),
+            (plain::TEXT_LEN, Some(_)) => {
+                Err(LinkError::Malformed("it has a key id, but is not encrypted"))
+            }
+            (sealed::TEXT_LEN, _) => Ok(Self::Sealed(SealedLink::from_bytes(
+                &base58(body)?,
+                id.map(str::parse).transpose()?,
+            ))),
+            (46 | 55, None) => Skylink::parse(body, path).map(Self::Sky),
+            (found, _) => {
+                Err(foreign(body, |mark| mark.is_ascii_alphanumeric() || "-_".contains(mark))
+                    .unwrap_or(LinkError::Length { found }))
+            }
+        }
+    }
+}
+
+fn is_blank(mark: char) -> bool {
+    mark.is_whitespace() || matches!(mark, '\u{feff}' | '\u{200b}')
+}
+
+fn without_scheme(text: &str) -> &str {
+    match text.split_once(':') {
+        Some((scheme, rest)) if scheme.eq_ignore_ascii_case("sia") => rest.trim_start_matches('/'),
+        Some((scheme, rest))
+            if ["http", "https"].iter().any(|web| scheme.eq_ignore_ascii_case(web)) =>
+        {
+            rest.trim_start_matches('/').split_once('/').unwrap_or_default().1
+        }
+        _ => text,
+    }
+}
+
+fn foreign(text: &str, is_digit: impl Fn(char) -> bool) -> Option<LinkError> {
+    (1..)
+        .zip(text.chars())
+        .find(|(_, mark)| !is_digit(*mark))
+        .map(|(position, found)| LinkError::Character { position, found })
+}
+
+fn base58<const N: usize>(text: &str) -> Result<[u8; N], LinkError> {
+    foreign(text, |mark| mark.is_ascii_alphanumeric() && !"0OIl".contains(mark))
+        .map_or(Ok(()), Err)?;
+    let bytes =
+        bs58::decode(text).into_vec().ok().and_then(|bytes| <[u8; N]>::try_from(bytes).ok());
+    bytes
+        .filter(|bytes| bytes[0] == plain::VERSION)
+        .ok_or(LinkError::Malformed("its version is unknown, or its beginning is mistyped"))
+}
+
+/// With `sia://`.
+impl fmt::Display for Link {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Plain(link) => link.fmt(f),
+            Self::Sealed(link) => link.fmt(f),
+            Self::Sky(link) => link.fmt(f),
+        }
+    }
+}

@@ -1,0 +1,82 @@
+//! An ordinary link, encrypted and tagged.
+
+use std::fmt;
+
+use blake2::digest::Mac;
+
+use super::keys::{keyed_hasher, mac, xchacha20};
+use super::{KeyId, Keyring, LinkError, LinkKey, PlainLink, plain};
+use crate::slice::field;
+
+pub(super) const TEXT_LEN: usize = 81;
+const TAG_LABEL: &str = "sip7 link tag";
+
+/// A link that tells nothing, not even the file's size, without its key.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct SealedLink {
+    tag: [u8; 16],
+    text: [u8; plain::LEN],
+    key_id: Option<KeyId>,
+}
+
+impl SealedLink {
+    pub(super) fn from_bytes(bytes: &[u8; 60], key_id: Option<KeyId>) -> Self {
+        Self { tag: field(bytes, 1), text: field(bytes, 17), key_id }
+    }
+
+    /// Encrypts `link`. Without `key_id`, its receiver tries each key that they have.
+    pub fn seal(link: &PlainLink, key: &LinkKey, key_id: Option<KeyId>) -> Self {
+        let bytes = link.to_bytes();
+        let tag = field(&*mac(&key.subkey(TAG_LABEL), &[&bytes]), 0);
+        Self { tag, text: crypt(key, &tag, bytes), key_id }
+    }
+
+    /// The id of its key, unless that is hidden.
+    pub fn key_id(&self) -> Option<&KeyId> {
+        self.key_id.as_ref()
+    }
+
+    /// The ordinary link, and the key that opens it and its file. The id is only a hint, so a key
+    /// that is kept under another name does too.
+    ///
+    /// # Errors
+    /// [`LinkError::UnknownKey`] or [`LinkError::WrongKey`].
+    pub fn open<'a>(&self, keys: &'a Keyring) -> Result<(PlainLink, &'a LinkKey), LinkError> {
+        for key in keys.values() {
+            let bytes = crypt(key, &self.tag, self.text);
+            if keyed_hasher(&key.subkey(TAG_LABEL))
+                .chain_update(bytes)
+                .verify_truncated_left(&self.tag)
+                .is_ok()
+            {
+                return Ok((PlainLink::from_bytes(&bytes)?, key));
+            }
+        }
+        Err(self
+            .key_id
+            .clone()
+            .filter(|id| !keys.contains_key(id))
+            .map_or(LinkError::WrongKey, LinkError::UnknownKey))
+    }
+}
+
+fn crypt(key: &LinkKey, tag: &[u8; 16], mut bytes: [u8; plain::LEN]) -> [u8; plain::LEN] {
+    xchacha20(
+        &key.subkey("sip7 link cipher"),
+        &field(&[&tag[..], &[0; 8]].concat(), 0),
+        0,
+        &mut bytes,
+    );
+    bytes
+}
+
+impl fmt::Display for SealedLink {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(
+            f,
+            "sia://{}",
+            bs58::encode([&[plain::VERSION][..], &self.tag, &self.text].concat()).into_string()
+        )?;
+        self.key_id.iter().try_for_each(|id| write!(f, ".{id}"))
+    }
+}

@@ -1,0 +1,85 @@
+//! The key of a file that siad stored.
+
+use std::fmt;
+
+use zeroize::Zeroizing;
+
+/// A cipher of siad's, by the number that its files give it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Cipher {
+    /// None.
+    Plain = 1,
+    /// Twofish-256 in GCM, which adds 28 bytes to each piece.
+    Twofish = 2,
+    /// Threefish-512, siad's default.
+    Threefish = 3,
+    /// XChaCha20, whose key includes a nonce.
+    XChaCha20 = 4,
+}
+
+impl Cipher {
+    /// The cipher with this number.
+    pub fn from_number(number: u64) -> Option<Self> {
+        [Self::Plain, Self::Twofish, Self::Threefish, Self::XChaCha20]
+            .into_iter()
+            .find(|cipher| *cipher as u64 == number)
+    }
+
+    /// The bytes of its key.
+    pub const fn key_len(self) -> usize {
+        match self {
+            Self::Plain => 0,
+            Self::Twofish => 32,
+            Self::Threefish => 64,
+            Self::XChaCha20 => 32 + 24,
+        }
+    }
+
+    /// The bytes by which a piece grows.
+    pub const fn overhead(self) -> usize {
+        if matches!(self, Self::Twofish) { 12 + 16 } else { 0 }
+    }
+}
+
+/// As siad names it.
+impl fmt::Display for Cipher {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Plain => "plaintext",
+            Self::Twofish => "twofish-gcm",
+            Self::Threefish => "threefish512",
+            Self::XChaCha20 => "XChaCha20",
+        })
+    }
+}
+
+/// A cipher and its master key, which is wiped when dropped and hidden from `Debug`.
+#[derive(Clone, PartialEq, Eq)]
+pub struct FileKey {
+    cipher: Cipher,
+    bytes: Zeroizing<Vec<u8>>,
+}
+
+impl FileKey {
+    /// `None` unless there are [as many bytes](Cipher::key_len) as the cipher takes.
+    pub fn new(cipher: Cipher, bytes: &[u8]) -> Option<Self> {
+        (bytes.len() == cipher.key_len()).then(|| Self { cipher, bytes: bytes.to_vec().into() })
+    }
+
+    /// The cipher.
+    pub fn cipher(&self) -> Cipher {
+        self.cipher
+    }
+
+    /// The secret bytes.
+    pub fn expose(&self) -> &[u8] {
+        &self.bytes
+    }
+}
+
+impl fmt::Debug for FileKey {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "FileKey({}, redacted)", self.cipher)
+    }
+}

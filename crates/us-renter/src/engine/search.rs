@@ -1,0 +1,207 @@
+//! Finds out which hosts have which sectors, where nothing says so.
+//!
+//! Each host is asked for one piece after another, and all hosts side by side. A miss is no fault
+//! here. Hosts that are likely to have something are asked first, and the others only if that fails.
+
+use std::collections::{HashSet, VecDeque};
+use std::time::{Duration, Instant};
+
+use us_formats::HostKey;
+use us_hostproto::{Cancel, HostError, HostErrorKind};
+
+use super::inbox::Inbox;
+use super::piece::Shard;
+use super::{Lease, Piece, Purpose};
+use crate::{Renter, Result};
+
+/// After this long, a stage that still waits for some host is joined by the next.
+const STAGE: Duration = Duration::from_secs(2);
+const LEAST_LINGER: Duration = Duration::from_millis(25);
+
+/// What one host may have, the likeliest first.
+pub(crate) struct Lead {
+    host: HostKey,
+    pieces: VecDeque<Piece>,
+    is_likely: bool,
+    pending: Vec<usize>,
+    has_a_row: bool,
+}
+
+impl Lead {
+    pub fn new(host: HostKey, is_likely: bool, pieces: impl IntoIterator<Item = Piece>) -> Self {
+        Self {
+            host,
+            pieces: pieces.into_iter().collect(),
+            is_likely,
+            pending: Vec::new(),
+            has_a_row: false,
+        }
+    }
+}
+
+/// How far a search casts its net.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Stage {
+    /// The first piece of each likely host.
+    Likely,
+    /// Any piece of any host that has not yet given a row.
+    Everyone,
+    /// Further rows from hosts that have.
+    Doubling,
+}
+
+pub(crate) struct Search {
+    pub leads: Vec<Lead>,
+    pub stages: std::ops::RangeInclusive<Stage>,
+    /// How many pieces one host is asked for at a time.
+    pub width: usize,
+    /// Whether, once there is enough, to wait as long again for the answers that are on their way.
+    pub lingers: bool,
+    pub patience: Duration,
+}
+
+pub(crate) struct Hit {
+    pub piece: Piece,
+    pub shard: Shard,
+    /// Whether no other host had given this row.
+    pub is_first: bool,
+}
+
+#[derive(Default)]
+pub(crate) struct Found {
+    pub hits: Vec<Hit>,
+    pub rows: HashSet<usize>,
+    /// All but misses.
+    pub failures: Vec<HostError>,
+}
+
+type Answer = (usize, Piece, Result<Shard, HostError>);
+
+impl Search {
+    pub fn run(
+        mut self,
+        renter: &Renter,
+        is_enough: impl Fn(&HashSet<usize>) -> bool,
+    ) -> Result<Found> {
+        let first_wave = self.leads.iter().flat_map(|lead| lead.pieces.iter().take(self.width));
+        let mut lease = renter.engine.budget.reserve(
+            Purpose::Fetching,
+            first_wave.map(|piece| piece.range.byte_len()).sum(),
+            &renter.cancel,
+        )?;
+        let (mut inbox, mut found, cancel) =
+            (Inbox::new(&renter.cancel), Found::default(), renter.cancel.child());
+        let (began, mut stage, mut linger_until) = (Instant::now(), *self.stages.start(), None);
+        let (mut stage_began, mut last_answer) = (began, began);
+        loop {
+            if is_enough(&found.rows) {
+                linger_until.get_or_insert_with(|| {
+                    Instant::now()
+                        + if self.lingers {
+                            began.elapsed().max(LEAST_LINGER)
+                        } else {
+                            Duration::ZERO
+                        }
+                });
+            } else {
+                self.ask(renter, stage, &found.rows, &mut lease, &inbox, &cancel);
+            }
+            let is_idle = self.leads.iter().all(|lead| lead.pending.is_empty());
+            if linger_until.is_none()
+                && stage < *self.stages.end()
+                && (is_idle || stage_began.elapsed() >= STAGE)
+            {
+                (stage, stage_began) = (
+                    if stage == Stage::Likely { Stage::Everyone } else { Stage::Doubling },
+                    Instant::now(),
+                );
+                continue;
+            }
+            let wait = linger_until
+                .map_or(self.patience.saturating_sub(last_answer.elapsed()), |until| {
+                    until.saturating_duration_since(Instant::now())
+                });
+            if is_idle || wait.is_zero() {
+                break;
+            }
+            if let Some(answer) = inbox.receive_within(wait.min(STAGE / 4))? {
+                self.record(answer, &mut found);
+                last_answer = Instant::now();
+            }
+        }
+        cancel.cancel();
+        let silent =
+            self.leads.iter().filter(|lead| !lead.pending.is_empty() && linger_until.is_none());
+        found
+            .failures
+            .extend(silent.map(|lead| HostError::new(lead.host, HostErrorKind::TimedOut)));
+        Ok(found)
+    }
+
+    fn ask(
+        &mut self,
+        renter: &Renter,
+        stage: Stage,
+        have: &HashSet<usize>,
+        lease: &mut Lease,
+        inbox: &Inbox<Answer>,
+        cancel: &Cancel,
+    ) {
+        let mut awaited: HashSet<usize> =
+            self.leads.iter().flat_map(|lead| lead.pending.iter().copied()).collect();
+        for (index, lead) in self.leads.iter_mut().enumerate() {
+            while lead.pending.len() < self.width
+                && (lead.is_likely || stage > Stage::Likely)
+                && (!lead.has_a_row || stage == Stage::Doubling)
+            {
+                lead.pieces.retain(|piece| !have.contains(&piece.row));
+                let unawaited =
+                    || lead.pieces.iter().position(|piece| !awaited.contains(&piece.row));
+                let next =
+                    if std::mem::take(&mut lead.is_likely) { 0 } else { unawaited().unwrap_or(0) };
+                let (Some(piece), Ok(peer)) =
+                    (lead.pieces.remove(next), renter.engine.peer(lead.host))
+                else {
+                    break;
+                };
+                lead.pending.push(piece.row);
+                awaited.insert(piece.row);
+                let (Piece { root, range, .. }, deliver) = (piece.clone(), inbox.address());
+                peer.call(
+                    cancel,
+                    lease.buffer(range.byte_len()),
+                    move |host, buffer, deadline| host.read(root, range, buffer, deadline),
+                    move |mut buffer, proof| {
+                        buffer.park();
+                        let shard = proof.and_then(|proof| piece.prove(buffer, &proof));
+                        deliver((index, piece, shard));
+                    },
+                );
+            }
+        }
+    }
+
+    fn record(&mut self, (index, piece, result): Answer, found: &mut Found) {
+        let lead = &mut self.leads[index];
+        lead.pending.retain(|row| *row != piece.row);
+        match result {
+            Ok(shard) => {
+                let is_first = found.rows.insert(piece.row);
+                lead.has_a_row |= is_first;
+                found.hits.push(Hit { piece, shard, is_first });
+            }
+            Err(error) => {
+                let is_about_the_sector = matches!(
+                    error.kind(),
+                    HostErrorKind::MissingSector(_) | HostErrorKind::BadProof
+                );
+                lead.pieces.retain(|other| is_about_the_sector && other.root != piece.root);
+                if !matches!(error.kind(), HostErrorKind::MissingSector(_))
+                    && !found.failures.contains(&error)
+                {
+                    found.failures.push(error);
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,172 @@
+//! Who has the sectors of one link, as far as has been found out.
+
+use std::collections::HashMap;
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use us_formats::{HostKey, SectorRoot};
+use us_hostproto::{HostError, HostErrorKind, SegmentRange};
+
+use crate::engine::{Found, Lead, Piece, Search, Stage, Undecrypted, lock};
+use crate::{Error, Event, Renter, Result};
+
+/// How long hosts may be silent in a census.
+const CENSUS_PATIENCE: Duration = Duration::from_secs(30);
+
+/// A link names no hosts. But an uploader gives each host the same row of every chunk, so what is
+/// learnt of one chunk is the best guess for the next.
+#[derive(Default)]
+pub(super) struct Finder {
+    rows: Mutex<HashMap<HostKey, usize>>,
+}
+
+pub(super) fn undecrypted(
+    row: usize,
+    host: HostKey,
+    root: SectorRoot,
+    range: SegmentRange,
+) -> Piece {
+    Piece { row, host, root, range, cipher: Arc::new(Undecrypted) }
+}
+
+impl Finder {
+    /// The hosts that had a row of some chunk.
+    pub fn guesses(&self) -> Vec<(usize, HostKey)> {
+        let mut guesses: Vec<_> =
+            lock(&self.rows).iter().map(|(host, row)| (*row, *host)).collect();
+        guesses.sort_unstable();
+        guesses
+    }
+
+    /// Finds at least `needed` of the sectors, one for each row, by reading `probe` of them.
+    pub fn locate(
+        &self,
+        renter: &Renter,
+        roots: &[SectorRoot],
+        probe: SegmentRange,
+        needed: usize,
+    ) -> Result<Found> {
+        let leads = self.leads(renter, roots, probe, &[]);
+        let search = Search {
+            leads,
+            stages: Stage::Likely..=Stage::Doubling,
+            width: 1,
+            lingers: true,
+            patience: renter.engine.timeout,
+        };
+        let mut found = self.learn(search.run(renter, |rows| rows.len() >= needed)?);
+        found.failures.iter().for_each(|error| renter.report(Event::HostFailed(error)));
+        if found.rows.len() < needed {
+            return Err(Error::Unavailable {
+                needed,
+                found: found.rows.len(),
+                failures: found.failures,
+            });
+        }
+        found.hits.sort_by_key(|hit| hit.piece.row);
+        Ok(found)
+    }
+
+    /// Looks for a host of its own for every row. Hosts that are `down` are not asked, and those that
+    /// turn out to be are added.
+    pub fn census(
+        &self,
+        renter: &Renter,
+        roots: &[SectorRoot],
+        down: &mut Vec<HostError>,
+    ) -> Result<(Vec<(usize, HostKey)>, Vec<HostError>)> {
+        let leads = self.leads(renter, roots, SegmentRange::FIRST, down);
+        let search = Search {
+            leads,
+            stages: Stage::Likely..=Stage::Everyone,
+            width: 1,
+            lingers: false,
+            patience: CENSUS_PATIENCE.min(renter.engine.timeout),
+        };
+        let found = self.learn(search.run(renter, |rows| rows.len() == roots.len())?);
+        let (corrupt, failed): (Vec<_>, Vec<_>) =
+            found.failures.into_iter().partition(|error| *error.kind() == HostErrorKind::BadProof);
+        down.extend(failed);
+        let holders =
+            found.hits.iter().filter(|hit| hit.is_first).map(|hit| (hit.piece.row, hit.piece.host));
+        Ok((holders.collect(), [&down[..], &corrupt].concat()))
+    }
+
+    fn leads(
+        &self,
+        renter: &Renter,
+        roots: &[SectorRoot],
+        range: SegmentRange,
+        down: &[HostError],
+    ) -> Vec<Lead> {
+        let known = lock(&self.rows);
+        let lead = |(position, &host): (usize, &HostKey)| {
+            // Our own uploads go by the order of the list.
+            let first = known.get(&host).copied().unwrap_or(position);
+            let rows = (first..first + roots.len()).map(|row| row % roots.len());
+            Lead::new(
+                host,
+                known.contains_key(&host),
+                rows.map(|row| undecrypted(row, host, roots[row], range)),
+            )
+        };
+        renter
+            .engine
+            .host_keys()
+            .iter()
+            .enumerate()
+            .filter(|(_, host)| down.iter().all(|error| error.host() != **host))
+            .map(lead)
+            .collect()
+    }
+
+    fn learn(&self, found: Found) -> Found {
+        lock(&self.rows).extend(found.hits.iter().map(|hit| (hit.piece.host, hit.piece.row)));
+        found
+    }
+}
+
+/// Asks all hosts at once for the `front` of a base sector, and each for different ones of `pieces`,
+/// until `needed` have come. The front's row is the one after theirs.
+pub(super) fn fetch_base(
+    renter: &Renter,
+    root: SectorRoot,
+    front: SegmentRange,
+    pieces: &[SegmentRange],
+    needed: usize,
+) -> Result<Found> {
+    let hosts = renter.engine.host_keys();
+    let share = pieces.len().div_ceil(hosts.len().max(1));
+    let lead = |(position, &host): (usize, &HostKey)| {
+        let rows = (position * share..).take(pieces.len()).map(|row| row % pieces.len());
+        let front = undecrypted(pieces.len(), host, root, front);
+        Lead::new(
+            host,
+            true,
+            [front].into_iter().chain(rows.map(|row| undecrypted(row, host, root, pieces[row]))),
+        )
+    };
+    let leads = hosts.iter().enumerate().map(lead).collect();
+    let search = Search {
+        leads,
+        stages: Stage::Doubling..=Stage::Doubling,
+        width: 1 + share,
+        lingers: false,
+        patience: renter.engine.timeout,
+    };
+    let is_enough = |rows: &std::collections::HashSet<usize>| {
+        rows.contains(&pieces.len()) && rows.len() > needed
+    };
+    let found = search.run(renter, is_enough)?;
+    if found.rows.is_empty() {
+        return Err(Error::NotFound { failures: found.failures });
+    } else if !is_enough(&found.rows) {
+        return Err(Error::Unavailable {
+            needed: needed + 1,
+            found: found.rows.len(),
+            failures: found.failures,
+        });
+    }
+    found.failures.iter().for_each(|error| renter.report(Event::HostFailed(error)));
+    Ok(found)
+}

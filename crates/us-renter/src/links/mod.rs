@@ -1,0 +1,13 @@
+//! Files that a link alone finds, verifies and decodes: linkfiles, and the skyfiles that they became.
+
+mod finder;
+mod linkfile;
+mod open;
+mod share;
+mod skyfile;
+#[cfg(test)]
+mod tests;
+mod tree;
+
+pub use open::SharedFile;
+pub use share::ShareOptions;

@@ -1,0 +1,223 @@
+//! Uploading a linkfile.
+
+use std::fs;
+use std::io::{self, Read, Seek, SeekFrom};
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use us_formats::HostKey;
+use us_formats::link::{
+    BaseHead, Geometry, KeyId, Link, LinkKey, Metadata, Pieces, PlainLink, SealedLink,
+};
+
+use super::tree::{Builder, Seekable};
+use crate::engine::{Label, Roster, Sealed, Sender, on_each, store};
+use crate::ledger::{Deed, Log};
+use crate::metafile::MOST_IN_FLIGHT;
+use crate::{Error, Event, Renter, Result, random};
+
+/// Settings for [`Renter::share`]. The same file and settings always give the same link.
+#[derive(Debug, Clone)]
+#[must_use]
+pub struct ShareOptions {
+    leading: Pieces,
+    fanout: Pieces,
+    metadata: Metadata,
+    key: Option<(LinkKey, Option<KeyId>)>,
+    is_salted: bool,
+    is_dry_run: bool,
+}
+
+impl ShareOptions {
+    /// The defaults: no metadata, and no encryption.
+    pub fn new() -> Self {
+        Self {
+            leading: Pieces::LEADING,
+            fanout: Pieces::FANOUT,
+            metadata: Metadata::default(),
+            key: None,
+            is_salted: false,
+            is_dry_run: false,
+        }
+    }
+
+    /// The code of the first 3 MB or so: 8+2 by default. Every host of the base sector has all of
+    /// its pieces, so this serves only speed.
+    pub fn leading(self, leading: Pieces) -> Self {
+        Self { leading, ..self }
+    }
+
+    /// The code of the rest, with a host for each of up to 100 pieces: 2+4 by default.
+    pub fn fanout(self, fanout: Pieces) -> Self {
+        Self { fanout, ..self }
+    }
+
+    /// What to say of the file.
+    pub fn metadata(self, metadata: Metadata) -> Self {
+        Self { metadata, ..self }
+    }
+
+    /// Encrypts the file and its link. With an `id`, the link names its key.
+    pub fn key(self, key: LinkKey, id: Option<KeyId>) -> Self {
+        Self { key: Some((key, id)), ..self }
+    }
+
+    /// Whether encryption takes a random salt. That hides from hosts that two files under one key
+    /// have a sector in common, and gives a new link each time.
+    pub fn salted(self, is_salted: bool) -> Self {
+        Self { is_salted, ..self }
+    }
+
+    /// Whether only to work out the link, which takes no host.
+    pub fn dry_run(self, is_dry_run: bool) -> Self {
+        Self { is_dry_run, ..self }
+    }
+}
+
+impl Default for ShareOptions {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl Renter {
+    /// Stores `source`, from its position to its end, and gives the link to it.
+    ///
+    /// Garbage collection spares what was shared. With a [ledger](crate::RenterOptions::ledger), the
+    /// same call after a failure sends only what the hosts lack.
+    ///
+    /// # Errors
+    /// [`Error::Link`] or [`Error::TooFewHosts`] before anything is read; then as [`Renter::upload`].
+    pub fn share(&self, mut source: impl Read + Seek, options: &ShareOptions) -> Result<Link> {
+        self.share_dyn(&mut source, options)
+    }
+
+    /// As [`share`](Self::share), for a source that cannot seek. It is first copied to a temporary file.
+    ///
+    /// # Errors
+    /// As [`share`](Self::share).
+    pub fn share_stream(&self, mut source: impl Read, options: &ShareOptions) -> Result<Link> {
+        let (mut spool, mut buffer) = (tempfile::tempfile()?, vec![0; 1 << 20]);
+        while let len @ 1.. = crate::metafile::read_fully(self, &mut source, &mut buffer)? {
+            io::Write::write_all(&mut spool, &buffer[..len])?;
+        }
+        spool.rewind()?;
+        self.share(spool, options)
+    }
+
+    fn share_dyn(&self, source: &mut dyn Seekable, options: &ShareOptions) -> Result<Link> {
+        let (start, end) = source
+            .stream_position()
+            .and_then(|start| Ok((start, source.seek(SeekFrom::End(0))?)))
+            .map_err(Error::Source)?;
+        let shape = Geometry::new(end.saturating_sub(start), options.leading, options.fanout)?;
+        let (mut head, key) = (
+            BaseHead::new(shape, options.metadata.clone()),
+            options.key.as_ref().map(|(key, _)| key),
+        );
+        if options.is_salted && key.is_some() {
+            random::fill(&mut head.salt)?;
+        }
+        let mut outlet = (!options.is_dry_run)
+            .then(|| Outlet::open(self, shape, &head.to_bytes()?))
+            .transpose()?;
+        head.metadata.to_json()?;
+        self.report(Event::Expected(shape.size()));
+        let base =
+            Builder { renter: self, source, start, head, key }.build(&mut |sectors, bytes| {
+                let roots = sectors.iter().map(|sealed| sealed.sector().root()).collect();
+                match &mut outlet {
+                    Some(outlet) => outlet.send(sectors, bytes)?,
+                    None => self.report(Event::Advanced(bytes)),
+                }
+                Ok(roots)
+            })?;
+        let link = PlainLink::new(base.sector().root(), shape.size(), shape.leading());
+        outlet.map_or(Ok(()), |outlet| outlet.finish(self, shape, base))?;
+        self.report(Event::Advanced(shape.leading_len()));
+        Ok(options.key.as_ref().map_or(Link::Plain(link), |(key, id)| {
+            Link::Sealed(SealedLink::seal(&link, key, id.clone()))
+        }))
+    }
+}
+
+/// How many of `listed` hosts should have the base sector.
+pub(super) fn base_copies(shape: &Geometry, listed: usize) -> usize {
+    shape.leading().total().max(shape.fanout().map_or(0, Pieces::total)).min(listed).max(1)
+}
+
+struct Outlet {
+    sender: Sender<()>,
+    roster: Roster,
+    log: Arc<Log>,
+    /// Exists while a share like this one is unfinished.
+    marker: Option<PathBuf>,
+    is_resumed: bool,
+}
+
+impl Outlet {
+    fn open(renter: &Renter, shape: Geometry, head: &[u8]) -> Result<Self> {
+        let (listed, rows) = (renter.engine.host_keys(), shape.fanout().map_or(0, Pieces::total));
+        if listed.len() < rows.max(1) {
+            return Err(Error::TooFewHosts { needed: rows.max(1), listed: listed.len() });
+        }
+        let marker =
+            renter.engine.ledger.as_ref().filter(|_| rows > 0).map(|ledger| {
+                ledger.join(format!("sharing-{}", &blake3::hash(head).to_hex()[..16]))
+            });
+        // Without the marker, a second try only sends more than it must.
+        let mark = |path: &PathBuf| {
+            path.parent()
+                .map_or(Ok(()), fs::create_dir_all)
+                .and_then(|()| fs::File::create_new(path))
+        };
+        let is_resumed = marker.as_ref().is_some_and(|path| {
+            mark(path).is_err_and(|error| error.kind() == io::ErrorKind::AlreadyExists)
+        });
+        let (roster, log) = (Roster::new(listed[..rows].to_vec(), listed), Log::new(renter, None));
+        Ok(Self { sender: Sender::new(renter, &roster, &log), roster, log, marker, is_resumed })
+    }
+
+    fn send(&mut self, sectors: Vec<Sealed>, file_bytes: u64) -> Result<()> {
+        let label = Label { file_bytes, may_be_there: self.is_resumed, ..Label::default() };
+        self.sender.start(
+            label,
+            || Ok((sectors.into_iter().enumerate().collect(), ())),
+            |(), _| Ok(()),
+        );
+        while self.sender.finish(MOST_IN_FLIGHT)?.is_some() {}
+        Ok(())
+    }
+
+    /// The base sector goes last, so that no link leads to a file that is not whole.
+    fn finish(mut self, renter: &Renter, shape: Geometry, base: Sealed) -> Result<()> {
+        while self.sender.finish(0)?.is_some() {}
+        self.log.record(Deed::Stored, &[], [base.sector().root()])?;
+        let (listed, mut candidates, base) =
+            (renter.engine.host_keys(), self.roster.hosts(), Arc::new(base));
+        let others: Vec<HostKey> =
+            listed.iter().copied().filter(|host| !candidates.contains(host)).collect();
+        candidates.extend(others);
+        let (wanted, mut copies, mut failures) = (base_copies(&shape, listed.len()), 0, Vec::new());
+        while copies < wanted && !candidates.is_empty() {
+            let next = candidates
+                .drain(..(wanted - copies).min(candidates.len()))
+                .map(|host| (host, Arc::clone(&base)));
+            for answer in
+                on_each(renter, next, |host, base, deadline| store(host, base.sector(), deadline))?
+                    .into_values()
+            {
+                copies += usize::from(answer.is_ok());
+                failures.extend(answer.err());
+            }
+        }
+        if copies
+            < shape.fanout().map_or(wanted.div_ceil(2), |fanout| fanout.total() - fanout.data() + 1)
+        {
+            return Err(Error::NotStored { failures });
+        }
+        failures.iter().for_each(|error| renter.report(Event::HostFailed(error)));
+        let _ = self.marker.map(fs::remove_file);
+        self.log.sync()
+    }
+}

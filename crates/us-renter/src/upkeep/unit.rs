@@ -1,0 +1,309 @@
+//! Audit and repair for the formats in which each piece has a sector to itself.
+
+use std::collections::{HashMap, HashSet};
+use std::sync::Arc;
+
+use rayon::prelude::*;
+use us_erasure::Code;
+use us_formats::{HostKey, SectorRoot};
+use us_hostproto::{Deadline, Host, HostError, SegmentRange};
+
+use super::RepairOptions;
+use super::audit::SAMPLES;
+use super::survey::{Findings, Survey, is_about_the_sector};
+use crate::engine::{
+    Buffer, Fetcher, Label, Piece, Placed, Purpose, Roster, Sealed, Sender, Undecrypted, Want,
+    on_each,
+};
+use crate::ledger::{Log, Owners};
+use crate::{Error, Renter, Result};
+
+/// How many chunks are looked over before those among them are repaired.
+const SURVEYED_TOGETHER: usize = 1024;
+
+pub(crate) type Units = Box<dyn Iterator<Item = Result<Unit>> + Send>;
+type Seal = dyn Fn(usize, &mut [u8]) -> Result<()> + Send + Sync;
+
+/// Sectors that are one code word once they are decrypted.
+pub(crate) struct Unit {
+    pub code: Code,
+    /// Where its rows are said, or were found, to be. Each range is all that its sector holds.
+    pub pieces: Vec<Piece>,
+    /// What went wrong in finding them.
+    pub faults: Vec<HostError>,
+    /// The root of each row, if a repair must come out with the same.
+    pub roots: Option<Vec<SectorRoot>>,
+    /// Encrypts a row, which is at the front of its sector.
+    pub seal: Box<Seal>,
+}
+
+impl Unit {
+    /// Copies of one sector, of which a census found these.
+    #[cfg_attr(not(feature = "links"), allow(dead_code))]
+    pub fn copies(
+        roots: &[SectorRoot],
+        range: SegmentRange,
+        (holders, faults): (Vec<(usize, HostKey)>, Vec<HostError>),
+    ) -> Result<Self> {
+        let pieces = holders
+            .into_iter()
+            .map(|(row, host)| Piece {
+                row,
+                host,
+                root: roots[row],
+                range,
+                cipher: Arc::new(Undecrypted),
+            })
+            .collect();
+        Ok(Self {
+            code: Code::new(1, roots.len())?,
+            pieces,
+            faults,
+            roots: Some(roots.to_vec()),
+            seal: Box::new(|_, _| Ok(())),
+        })
+    }
+}
+
+/// What became of a unit that was not whole.
+pub(crate) struct Restored {
+    /// The rows that were stored anew.
+    pub added: Vec<(usize, Placed)>,
+    /// Why it is still not.
+    pub failure: Option<Error>,
+}
+
+pub(crate) struct Restorer<'a> {
+    renter: Renter,
+    options: &'a RepairOptions,
+    owners: Owners,
+    log: Arc<Log>,
+    down: HashMap<HostKey, HostError>,
+    /// Who last had each row, and is the first choice for it.
+    usual: HashMap<usize, HostKey>,
+}
+
+impl<'a> Restorer<'a> {
+    pub fn new(renter: &Renter, options: &'a RepairOptions, owners: Owners) -> Self {
+        Self {
+            renter: renter.clone(),
+            options,
+            owners,
+            log: Log::new(renter, None),
+            down: HashMap::new(),
+            usual: HashMap::new(),
+        }
+    }
+
+    /// Tells `record` of every unit, by its number.
+    pub fn run(
+        &mut self,
+        mut units: Units,
+        mut record: impl FnMut(u64, Restored) -> Result<()>,
+    ) -> Result<()> {
+        let mut numbers = 0..;
+        loop {
+            let (batch, mut survey) =
+                (Vec::from_iter(units.by_ref().take(SURVEYED_TOGETHER)), Survey::default());
+            if batch.is_empty() {
+                return self.log.sync();
+            }
+            batch
+                .iter()
+                .flatten()
+                .flat_map(|unit| &unit.pieces)
+                .for_each(|piece| _ = survey.add_piece(piece));
+            let findings = survey.run(&self.renter, self.options.quick.then_some(SAMPLES))?;
+            let faults =
+                findings.values().chain(batch.iter().flatten().flat_map(|unit| &unit.faults));
+            self.down.extend(
+                faults
+                    .filter(|error| !is_about_the_sector(error))
+                    .map(|error| (error.host(), error.clone())),
+            );
+            for (unit, number) in batch.into_iter().zip(&mut numbers) {
+                let restored = unit.and_then(|unit| self.restore(&unit, &findings));
+                self.renter.check_cancelled()?;
+                record(
+                    number,
+                    restored.unwrap_or_else(|error| Restored {
+                        added: Vec::new(),
+                        failure: Some(error),
+                    }),
+                )?;
+            }
+        }
+    }
+
+    fn restore(&mut self, unit: &Unit, findings: &Findings) -> Result<Restored> {
+        let is_bad =
+            |piece: &Piece| findings.contains_key(&Placed { host: piece.host, root: piece.root });
+        let kept = unit
+            .pieces
+            .iter()
+            .filter(|piece| !is_bad(piece) && !self.options.move_off.contains(&piece.host));
+        let (sound, mut taken): (HashSet<usize>, HashSet<HostKey>) =
+            kept.map(|piece| (piece.row, piece.host)).unzip();
+        self.usual.extend(unit.pieces.iter().map(|piece| (piece.row, piece.host)));
+        let (mut missing, mut added) = (
+            Vec::from_iter((0..unit.code.total_shards()).filter(|row| !sound.contains(row))),
+            Vec::new(),
+        );
+        if sound.len() < unit.code.data_shards() && self.options.move_off.is_empty() {
+            let failures = unit
+                .pieces
+                .iter()
+                .filter_map(|piece| findings.get(&Placed { host: piece.host, root: piece.root }))
+                .chain(&unit.faults)
+                .cloned()
+                .collect();
+            return Err(Error::Unavailable {
+                needed: unit.code.data_shards(),
+                found: sound.len(),
+                failures,
+            });
+        }
+        // Each round that fails has found one more host to be down.
+        while let targets @ [_, ..] = &self.targets(&missing, &taken)[..] {
+            let mut pieces = unit.pieces.clone();
+            pieces.sort_by_key(is_bad);
+            match self.send(unit, pieces, targets, findings) {
+                Ok(placed) => {
+                    missing.retain(|row| placed.iter().all(|(done, _)| done != row));
+                    taken.extend(placed.iter().map(|(_, placed)| placed.host));
+                    self.usual.extend(placed.iter().map(|(row, placed)| (*row, placed.host)));
+                    added.extend(placed);
+                }
+                Err(Error::NotStored { failures }) => {
+                    self.down.extend(failures.into_iter().map(|error| (error.host(), error)))
+                }
+                Err(error) => return Ok(Restored { added, failure: Some(error) }),
+            }
+        }
+        let failure = (!missing.is_empty())
+            .then(|| Error::NoSpare { failures: self.down.values().cloned().collect() });
+        Ok(Restored { added, failure })
+    }
+
+    /// A host of its own for as many of `rows` as can have one.
+    fn targets(&self, rows: &[usize], taken: &HashSet<HostKey>) -> Vec<(usize, HostKey)> {
+        let RepairOptions { move_off, move_to, .. } = self.options;
+        let listed = self.renter.engine.host_keys();
+        let is_free = |host: &HostKey| {
+            listed.contains(host)
+                && !taken.contains(host)
+                && !self.down.contains_key(host)
+                && !move_off.contains(host)
+        };
+        let mut targets: Vec<(usize, HostKey)> = Vec::new();
+        let spares = if move_to.is_empty() { listed } else { move_to };
+        let usual = rows.iter().filter_map(|row| Some((*row, *self.usual.get(row)?)));
+        for (row, host) in
+            usual.chain(rows.iter().flat_map(|row| spares.iter().map(|host| (*row, *host))))
+        {
+            if is_free(&host)
+                && targets
+                    .iter()
+                    .all(|(other_row, other_host)| *other_row != row && *other_host != host)
+            {
+                targets.push((row, host));
+            }
+        }
+        targets
+    }
+
+    fn send(
+        &self,
+        unit: &Unit,
+        pieces: Vec<Piece>,
+        targets: &[(usize, HostKey)], findings: &Findings) -> Result<Vec<(usize, Placed)>> {
+        let (renter, want) =
+            (self.renter.without_progress(), Want { needed: unit.code.data_shards(), pieces });
+        let len = want.piece_bytes();
+        let mut lease =
+            renter.engine.budget.reserve(Purpose::Mending, targets.len() * len, &renter.cancel)?;
+        let fetched = Fetcher::new(&renter.silent()).fetch(want)?;
+        let used = fetched.shards.first().map_or(0, |shard| shard.as_ref().len());
+        let mut buffers: Vec<Buffer> = targets.iter().map(|_| lease.buffer(len)).collect();
+        let mut wanted: Vec<_> = targets
+            .iter()
+            .zip(&mut buffers)
+            .map(|((row, _), buffer)| (*row, &mut buffer[..used]))
+            .collect();
+        fetched.decoder(&unit.code)?.rebuild(&fetched.shards, &mut wanted)?;
+        drop(fetched);
+        let seal = |(mut buffer, (row, _)): (Buffer, &(usize, HostKey))| {
+            buffer[used..].fill(0);
+            (unit.seal)(*row, &mut buffer)?;
+            let sealed = Sealed::hash(buffer)?;
+            unit.roots
+                .as_ref()
+                .is_none_or(|roots| roots[*row] == sealed.sector().root())
+                .then_some(sealed)
+                .ok_or(Error::Inconsistent)
+        };
+        let sectors: Vec<Sealed> = renter
+            .engine
+            .pool
+            .install(|| buffers.into_par_iter().zip(targets).map(seal).collect::<Result<_>>())?;
+
+        let places = targets.iter().zip(&sectors).map(|((_, host), sealed)| Placed { host: *host, root: sealed.sector().root() });
+        on_each(&renter, places.map(|placed| (placed.host, (placed.root, findings.contains_key(&placed)))), drop_if_ruined)?;
+        let mut sender = Sender::new(
+            &renter,
+            &Roster::new(targets.iter().map(|(_, host)| *host).collect(), &[]),
+            &self.log,
+        );
+        let label = Label { owners: self.owners.clone(), ..Label::default() };
+        sender.start(
+            label,
+            || Ok((sectors.into_iter().enumerate().collect(), ())),
+            |(), placed| Ok(placed),
+        );
+        Ok(targets.iter().map(|(row, _)| *row).zip(sender.finish(0)?.unwrap_or_default()).collect())
+    }
+}
+
+/// A host whose contract lists a sector that it has lost would take it for stored already.
+fn drop_if_ruined(host: &dyn Host, &mut (root, is_known_bad): &mut (SectorRoot, bool), deadline: &Deadline) -> Result<(), HostError> {
+    let mut data = [0; 64];
+    let is_ruined = match host.read(root, SegmentRange::FIRST, &mut data, deadline) {
+        Ok(proof) => is_known_bad || !proof.verify(root, SegmentRange::FIRST, &data),
+        Err(error) => is_about_the_sector(&error),
+    };
+    if is_ruined { host.delete(&[root], deadline) } else { Ok(()) }
+}
+
+#[cfg(feature = "links")]
+impl Renter {
+    /// Rebuilds the sectors of a link that no listed host has whole, each on a host that has no other
+    /// piece of its chunk. The link stays the same. A local copy is not used: share that again instead.
+    ///
+    /// The [`Report`](crate::Report) counts the file if anything was stored, and has a failure if it
+    /// is still not healthy.
+    ///
+    /// # Errors
+    /// [`Error::Cancelled`], or if the ledger cannot be written.
+    pub fn repair_link(
+        &self,
+        file: &crate::SharedFile,
+        options: &RepairOptions,
+    ) -> Result<crate::Report> {
+        let (mut has_added, mut first_failure) = (false, None);
+        Restorer::new(self, options, Vec::new()).run(
+            crate::stored::Source::units(file, self)?,
+            |_, Restored { added, failure }| {
+                (has_added, first_failure) =
+                    (has_added || !added.is_empty(), first_failure.take().or(failure));
+                Ok(())
+            },
+        )?;
+        let mut report = crate::Report::default();
+        has_added
+            .then(|| Ok(file.size()))
+            .into_iter()
+            .chain(first_failure.map(Err))
+            .for_each(|outcome| report.record(self, outcome));
+        Ok(report)
+    }
+}
