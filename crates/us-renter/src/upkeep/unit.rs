@@ -216,7 +216,9 @@ impl<'a> Restorer<'a> {
         &self,
         unit: &Unit,
         pieces: Vec<Piece>,
-        targets: &[(usize, HostKey)], findings: &Findings) -> Result<Vec<(usize, Placed)>> {
+        targets: &[(usize, HostKey)],
+        findings: &Findings,
+    ) -> Result<Vec<(usize, Placed)>> {
         let (renter, want) =
             (self.renter.without_progress(), Want { needed: unit.code.data_shards(), pieces });
         let len = want.piece_bytes();
@@ -247,8 +249,15 @@ impl<'a> Restorer<'a> {
             .pool
             .install(|| buffers.into_par_iter().zip(targets).map(seal).collect::<Result<_>>())?;
 
-        let places = targets.iter().zip(&sectors).map(|((_, host), sealed)| Placed { host: *host, root: sealed.sector().root() });
-        on_each(&renter, places.map(|placed| (placed.host, (placed.root, findings.contains_key(&placed)))), drop_if_ruined)?;
+        let places = targets
+            .iter()
+            .zip(&sectors)
+            .map(|((_, host), sealed)| Placed { host: *host, root: sealed.sector().root() });
+        on_each(
+            &renter,
+            places.map(|placed| (placed.host, (placed.root, findings.contains_key(&placed)))),
+            drop_if_ruined,
+        )?;
         let mut sender = Sender::new(
             &renter,
             &Roster::new(targets.iter().map(|(_, host)| *host).collect(), &[]),
@@ -265,7 +274,11 @@ impl<'a> Restorer<'a> {
 }
 
 /// A host whose contract lists a sector that it has lost would take it for stored already.
-fn drop_if_ruined(host: &dyn Host, &mut (root, is_known_bad): &mut (SectorRoot, bool), deadline: &Deadline) -> Result<(), HostError> {
+fn drop_if_ruined(
+    host: &dyn Host,
+    &mut (root, is_known_bad): &mut (SectorRoot, bool),
+    deadline: &Deadline,
+) -> Result<(), HostError> {
     let mut data = [0; 64];
     let is_ruined = match host.read(root, SegmentRange::FIRST, &mut data, deadline) {
         Ok(proof) => is_known_bad || !proof.verify(root, SegmentRange::FIRST, &data),

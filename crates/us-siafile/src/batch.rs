@@ -1,0 +1,195 @@
+//! Changes that are made together or not at all.
+
+use std::collections::{BTreeMap, HashSet};
+use std::fmt;
+use std::time::SystemTime;
+
+use us_formats::{HostKey, Mode, SectorRoot};
+
+use crate::paged::Paged;
+use crate::{Chunk, Error, Fault, Header, HostEntry, Piece, Result};
+
+/// With more unused hosts than this, they are pruned.
+const MOST_UNUSED: usize = 50;
+/// At 10-of-30, that is 180 PB.
+pub(crate) const MOST_CHUNKS: u64 = 1 << 32;
+
+/// Changes to a [`SiaFile`](crate::SiaFile) that share one sync. It reads its own.
+pub struct Batch<'a> {
+    paged: &'a Paged,
+    pub(crate) changes: Changes,
+}
+
+pub(crate) struct Changes {
+    pub header: Header,
+    pub chunks: BTreeMap<u64, Chunk>,
+    /// After pruning: the new position, if any, of each host in the table on disk.
+    pub renumbering: Option<Vec<Option<usize>>>,
+}
+
+impl Changes {
+    pub fn chunk(&self, paged: &Paged, number: u64) -> Result<Chunk> {
+        let mut chunk = match self.chunks.get(&number) {
+            Some(chunk) => return Ok(chunk.clone()),
+            None if number < paged.header.chunk_count() => paged.chunk(number)?,
+            None if number < self.header.chunk_count() => Chunk::default(),
+            None => {
+                return Err(Error::NoSuchChunk { chunk: number, count: self.header.chunk_count() });
+            }
+        };
+        self.renumbering.iter().for_each(|positions| renumber(&mut chunk, positions));
+        Ok(chunk)
+    }
+}
+
+fn renumber(chunk: &mut Chunk, positions: &[Option<usize>]) {
+    chunk.pieces.retain_mut(|piece| positions[piece.host].map(|host| piece.host = host).is_some());
+}
+
+impl<'a> Batch<'a> {
+    pub(crate) fn new(paged: &'a Paged) -> Self {
+        Self {
+            paged,
+            changes: Changes {
+                header: paged.header.clone(),
+                chunks: BTreeMap::new(),
+                renumbering: None,
+            },
+        }
+    }
+
+    /// The header as it will be.
+    pub fn header(&self) -> &Header {
+        &self.changes.header
+    }
+
+    /// A chunk as it will be.
+    ///
+    /// # Errors
+    /// As [`SiaFile::chunk`](crate::SiaFile::chunk).
+    pub fn chunk(&self, number: u64) -> Result<Chunk> {
+        self.changes.chunk(self.paged, number)
+    }
+
+    /// Notes that `host` has a piece of a chunk under `root`.
+    ///
+    /// If the chunk's slot is then overfull, it is defragmented as siad does: places on unused hosts go,
+    /// and each index keeps the first of the rest, which need not include this one.
+    ///
+    /// # Errors
+    /// As [`chunk`](Self::chunk), and [`Fault::PieceIndex`].
+    pub fn add_piece(
+        &mut self,
+        chunk: u64,
+        index: usize,
+        host: HostKey,
+        root: SectorRoot,
+    ) -> Result<()> {
+        let (mut record, header) = (self.chunk(chunk)?, &mut self.changes.header);
+        if index >= header.total_pieces() {
+            return Err(Fault::PieceIndex {
+                chunk,
+                piece: index,
+                total_pieces: header.total_pieces(),
+            }
+            .into());
+        }
+        let position = header
+            .hosts
+            .iter()
+            .position(|entry| entry.key() == Some(host))
+            .unwrap_or(header.hosts.len());
+        if position == header.hosts.len() {
+            header.hosts.push(HostEntry::new(host));
+        }
+        record.add(Piece { index, host: position, root }, header);
+        header.mod_time = Some(SystemTime::now().into());
+        self.changes.chunks.insert(chunk, record);
+        Ok(())
+    }
+
+    /// Keeps only those places of a chunk that pass `test`, which is given the host's key too.
+    ///
+    /// # Errors
+    /// As [`chunk`](Self::chunk).
+    pub fn retain_pieces(
+        &mut self,
+        chunk: u64,
+        mut test: impl FnMut(&Piece, Option<HostKey>) -> bool,
+    ) -> Result<()> {
+        let mut record = self.chunk(chunk)?;
+        record.pieces.retain(|piece| test(piece, self.changes.header.hosts[piece.host].key()));
+        self.changes.chunks.insert(chunk, record);
+        Ok(())
+    }
+
+    /// Marks a chunk whose repair failed, or takes the mark off.
+    ///
+    /// # Errors
+    /// As [`chunk`](Self::chunk).
+    pub fn set_stuck(&mut self, chunk: u64, is_stuck: bool) -> Result<()> {
+        let (mut record, count) = (self.chunk(chunk)?, &mut self.changes.header.stuck_chunks);
+        *count = count.saturating_add(is_stuck.into()).saturating_sub(record.is_stuck.into());
+        record.is_stuck = is_stuck;
+        self.changes.chunks.insert(chunk, record);
+        Ok(())
+    }
+
+    /// Marks these hosts as used, and all others as not. As in siad, once over 50 are unused and more are
+    /// used than a chunk has pieces, the unused ones are removed with their pieces.
+    pub fn set_used_hosts(&mut self, used: &[HostKey]) {
+        let (used, Changes { header, chunks, renumbering }) =
+            (used.iter().collect::<HashSet<_>>(), &mut self.changes);
+        header
+            .hosts
+            .iter_mut()
+            .for_each(|entry| entry.is_used = entry.key().is_some_and(|key| used.contains(&key)));
+        if header.hosts.iter().filter(|entry| !entry.is_used).count() <= MOST_UNUSED
+            || used.len() <= header.total_pieces()
+        {
+            return;
+        }
+        let mut next = 0..;
+        let positions = Vec::from_iter(
+            header.hosts.iter().map(|entry| if entry.is_used { next.next() } else { None }),
+        );
+        header.hosts.retain(|entry| entry.is_used);
+        chunks.values_mut().for_each(|chunk| renumber(chunk, &positions));
+        let composed = renumbering
+            .take()
+            .map(|earlier| earlier.into_iter().map(|position| positions[position?]).collect());
+        *renumbering = Some(composed.unwrap_or(positions));
+    }
+
+    /// Sets the size, and adds empty chunks as needed.
+    ///
+    /// # Errors
+    /// [`Error::NoSuchChunk`] if that would take a chunk away; [`Fault::TooLarge`].
+    pub fn grow(&mut self, size: u64) -> Result<()> {
+        let header = &mut self.changes.header;
+        match size.div_ceil(header.chunk_size()).max(1) {
+            count if count < header.chunk_count() => {
+                return Err(Error::NoSuchChunk { chunk: header.chunk_count() - 1, count });
+            }
+            count if count > MOST_CHUNKS => {
+                return Err(Fault::TooLarge { what: "it would have over 2^32 chunks" }.into());
+            }
+            _ => header.size = size,
+        }
+        // An empty file may have no record on disk.
+        let first = self.chunk(0)?;
+        self.changes.chunks.insert(0, first);
+        Ok(())
+    }
+
+    /// Sets the mode.
+    pub fn set_mode(&mut self, mode: Mode) {
+        self.changes.header.mode = mode;
+    }
+}
+
+impl fmt::Debug for Batch<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Batch").field("header", self.header()).finish_non_exhaustive()
+    }
+}

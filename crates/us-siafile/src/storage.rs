@@ -1,0 +1,164 @@
+//! What lies under a file or a log: a disk, or a disk's content with changes that stay in memory.
+
+use std::collections::HashMap;
+use std::fs::File;
+use std::io;
+
+use crate::PAGE;
+
+pub(crate) trait Source: Send {
+    fn size(&self) -> io::Result<u64>;
+    /// Fills `out`, or fails.
+    fn read_at(&self, out: &mut [u8], offset: u64) -> io::Result<()>;
+}
+
+pub(crate) trait Storage: Source {
+    fn write_at(&mut self, bytes: &[u8], offset: u64) -> io::Result<()>;
+    fn set_size(&mut self, size: u64) -> io::Result<()>;
+    fn sync(&mut self) -> io::Result<()>;
+}
+
+impl Source for File {
+    fn size(&self) -> io::Result<u64> {
+        Ok(self.metadata()?.len())
+    }
+
+    fn read_at(&self, out: &mut [u8], offset: u64) -> io::Result<()> {
+        #[cfg(unix)]
+        return std::os::unix::fs::FileExt::read_exact_at(self, out, offset);
+        #[cfg(not(unix))]
+        return io::Seek::seek(&mut &*self, io::SeekFrom::Start(offset))
+            .and_then(|_| io::Read::read_exact(&mut &*self, out));
+    }
+}
+
+impl Storage for File {
+    fn write_at(&mut self, bytes: &[u8], offset: u64) -> io::Result<()> {
+        #[cfg(unix)]
+        return std::os::unix::fs::FileExt::write_all_at(self, bytes, offset);
+        #[cfg(not(unix))]
+        return io::Seek::seek(self, io::SeekFrom::Start(offset))
+            .and_then(|_| io::Write::write_all(self, bytes));
+    }
+
+    fn set_size(&mut self, size: u64) -> io::Result<()> {
+        self.set_len(size)
+    }
+
+    fn sync(&mut self) -> io::Result<()> {
+        self.sync_data()
+    }
+}
+
+impl Source for &[u8] {
+    fn size(&self) -> io::Result<u64> {
+        Ok(self.len() as u64)
+    }
+
+    fn read_at(&self, out: &mut [u8], offset: u64) -> io::Result<()> {
+        io::Read::read_exact(
+            &mut usize::try_from(offset)
+                .ok()
+                .and_then(|offset| self.get(offset..))
+                .unwrap_or_default(),
+            out,
+        )
+    }
+}
+
+/// A log replayed in memory, so that reading never writes.
+pub(crate) struct Overlay<'a> {
+    base: &'a (dyn Source + Sync),
+    /// How much of `base` has not been cut off. Unwritten bytes past this are zeros.
+    valid: u64,
+    size: u64,
+    /// A log may write anywhere, but not make the file longer than an honest one of its size could.
+    largest: u64,
+    pages: HashMap<u64, Box<[u8; PAGE as usize]>>,
+}
+
+impl<'a> Overlay<'a> {
+    /// The most pages that are held: 768 MiB.
+    const MOST_PAGES: usize = 196_608;
+
+    pub fn new(base: &'a (dyn Source + Sync), log_len: u64) -> io::Result<Self> {
+        let size = base.size()?;
+        Ok(Self {
+            base,
+            valid: size,
+            size,
+            largest: size.saturating_add(log_len.saturating_mul(1024)),
+            pages: HashMap::new(),
+        })
+    }
+
+    fn read_base(&self, out: &mut [u8], offset: u64) -> io::Result<()> {
+        let (stored, zeros) =
+            out.split_at_mut(self.valid.saturating_sub(offset).min(out.len() as u64) as usize);
+        zeros.fill(0);
+        self.base.read_at(stored, offset)
+    }
+
+    fn grow_to(&mut self, size: Option<u64>) -> io::Result<()> {
+        let size = size.filter(|size| *size <= self.largest && self.pages.len() < Self::MOST_PAGES);
+        self.size = self.size.max(size.ok_or_else(|| {
+            io::Error::new(io::ErrorKind::InvalidData, "a write-ahead log reaches too far")
+        })?);
+        Ok(())
+    }
+}
+
+impl Source for Overlay<'_> {
+    fn size(&self) -> io::Result<u64> {
+        Ok(self.size)
+    }
+
+    fn read_at(&self, mut out: &mut [u8], mut offset: u64) -> io::Result<()> {
+        if offset.saturating_add(out.len() as u64) > self.size {
+            return Err(io::ErrorKind::UnexpectedEof.into());
+        } else if self.pages.is_empty() {
+            return self.read_base(out, offset);
+        }
+        while !out.is_empty() {
+            let (part, rest) = out.split_at_mut(out.len().min((PAGE - offset % PAGE) as usize));
+            match self.pages.get(&(offset / PAGE)) {
+                Some(page) => part.copy_from_slice(&page[(offset % PAGE) as usize..][..part.len()]),
+                None => self.read_base(part, offset)?,
+            }
+            (offset, out) = (offset + part.len() as u64, rest);
+        }
+        Ok(())
+    }
+}
+
+impl Storage for Overlay<'_> {
+    fn write_at(&mut self, mut bytes: &[u8], mut offset: u64) -> io::Result<()> {
+        self.grow_to(offset.checked_add(bytes.len() as u64))?;
+        while !bytes.is_empty() {
+            let (number, (part, rest)) =
+                (offset / PAGE, bytes.split_at(bytes.len().min((PAGE - offset % PAGE) as usize)));
+            let mut page = [0; PAGE as usize];
+            match self.pages.get(&number) {
+                Some(held) => page = **held,
+                None => self.read_base(&mut page, number * PAGE)?,
+            }
+            page[(offset % PAGE) as usize..][..part.len()].copy_from_slice(part);
+            self.pages.insert(number, page.into());
+            (offset, bytes) = (offset + part.len() as u64, rest);
+        }
+        Ok(())
+    }
+
+    fn set_size(&mut self, size: u64) -> io::Result<()> {
+        if size < self.size {
+            (self.size, self.valid) = (size, self.valid.min(size));
+            self.pages.retain(|number, _| *number <= size / PAGE);
+            self.pages.entry(size / PAGE).and_modify(|page| page[(size % PAGE) as usize..].fill(0));
+        }
+        self.grow_to(Some(size))
+    }
+
+    fn sync(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
