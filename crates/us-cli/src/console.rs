@@ -42,7 +42,26 @@ impl Console {
     }
 
     pub fn print_json(&self, value: &serde_json::Value) -> Outcome {
-        Ok(writeln!(io::stdout(), "{value:#}").map_err(Error::Sink)?)
+        // JSON escapes the other control characters itself.
+        let escape = |mark: char| {
+            if ('\u{7f}'..='\u{9f}').contains(&mark) {
+                format!("\\u{:04x}", u32::from(mark))
+            } else {
+                mark.into()
+            }
+        };
+        let text = format!("{value:#}\n");
+        self.print_raw(&if text.is_ascii() && !text.contains('\u{7f}') {
+            text
+        } else {
+            text.chars().map(escape).collect()
+        })
+    }
+
+    /// Writes text that is all our own.
+    pub fn print_raw(&self, text: &str) -> Outcome {
+        self.finish();
+        Ok(io::stdout().write_all(text.as_bytes()).map_err(Error::Sink)?)
     }
 
     /// Writes rows with their columns aligned.

@@ -2,15 +2,16 @@
 
 use std::env;
 use std::path::PathBuf;
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use us_renter::hosts::Deadline;
-use us_renter::{DirectoryHost, Renter, RenterOptions};
+use us_renter::{DirectoryHost, Host, Link, Renter, RenterOptions, SharedFile};
 
 use crate::console::Console;
 use crate::failure::{Failure, Outcome};
 use crate::hosts::{Connected, HostsFile, Listed};
+use crate::keyring::KeyFile;
 
 const FIRST_HOSTS: usize = 6;
 
@@ -53,13 +54,32 @@ impl Context {
             .ok_or_else(|| Failure::Message("there is no data folder: set US_HOME".to_owned()))
     }
 
-    pub fn renter(&self) -> Outcome<Renter> {
-        let mut options =
-            RenterOptions::new().timeout(self.timeout()).ledger(self.home()?.join("ledger"));
-        if let Some(bytes) = self.globals.memory {
-            options = options.memory_budget(bytes.try_into().unwrap_or(usize::MAX));
+    pub fn keys(&self) -> Outcome<KeyFile> {
+        Ok(KeyFile(self.home()?.join("keys.toml")))
+    }
+
+    /// What is wrong with a key is told before the hosts are even listed.
+    pub fn open_link(&self, link: &Link) -> Outcome<SharedFile> {
+        let keys = self.keys()?.read()?;
+        if let Link::Sealed(sealed) = link {
+            sealed.open(&keys).map_err(us_renter::Error::from)?;
         }
+        Ok(self.renter()?.open_link(link, &keys)?)
+    }
+
+    pub fn renter(&self) -> Outcome<Renter> {
         let hosts = self.connected()?.iter().map(|(_, connected)| connected.host());
+        self.renter_of(hosts.collect(), RenterOptions::new().ledger(self.home()?.join("ledger")))
+    }
+
+    pub fn renter_without_hosts(&self) -> Outcome<Renter> {
+        self.renter_of(Vec::new(), RenterOptions::new())
+    }
+
+    fn renter_of(&self, hosts: Vec<Arc<dyn Host>>, options: RenterOptions) -> Outcome<Renter> {
+        let budget = self.globals.memory.map(|bytes| bytes.try_into().unwrap_or(usize::MAX));
+        let options =
+            budget.into_iter().fold(options.timeout(self.timeout()), RenterOptions::memory_budget);
         let console = self.console.clone();
         Ok(Renter::with_options(hosts, &options)?.with_progress(move |event| console.show(event)))
     }

@@ -4,6 +4,7 @@ use std::io;
 use std::path::Path;
 use std::process::ExitCode;
 
+use us_renter::formats::link::LinkError;
 use us_renter::{Error, HostError, HostErrorKind};
 
 use crate::console::Console;
@@ -74,12 +75,19 @@ pub fn advice(error: &Error) -> Option<String> {
         Error::NotStored { .. } => {
             "Bring these hosts back, or add a spare with `us hosts add` and pass the same -n. The same command then resumes."
         }
+        Error::NotFound { .. } => {
+            "Check the link, and that `us hosts list` has a host that it was shared on."
+        }
+        Error::Link(LinkError::WrongKey | LinkError::UnknownKey(_)) => {
+            "Check the link, or take in its key with `us keys import`."
+        }
         Error::NoSpare { .. } => "Add a host with `us hosts add`, and run the command again.",
         Error::NotDeleted { .. } => "Run the command again when these hosts are back.",
         Error::NoMetafiles => "If all of its files are meant to go, pass --allow-empty.",
         Error::ReadOnly => "`us convert` stores it anew, as version 2.",
         Error::Busy => "Wait for that to end, and run the command again.",
-        Error::Damaged { stored, .. } | Error::Incomplete { stored, .. } => {
+        Error::Damaged { stored: stored @ 1.., .. }
+        | Error::Incomplete { stored: stored @ 1.., .. } => {
             return Some(format!("Pass --length {stored} to get what is left."));
         }
         _ => return None,

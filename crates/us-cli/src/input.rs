@@ -22,9 +22,9 @@ impl Input {
             return Metafile::read(file).map(Self::Metafile).map_err(|error| fail(&error));
         }
         Contract::read_all(file).map(Self::Contracts).map_err(|error| match error {
-            ContractError::NotAContract => {
-                fail(&"this is none of the files that us knows: a metafile or a contract")
-            }
+            ContractError::NotAContract => fail(
+                &"this is none of the files that us knows: a metafile, a contract or a SiaFile",
+            ),
             error => fail(&error),
         })
     }

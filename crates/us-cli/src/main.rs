@@ -4,10 +4,14 @@ mod commands;
 mod console;
 mod context;
 mod failure;
+mod fields;
 mod gateway;
 mod hosts;
 mod input;
+mod keyring;
+mod names;
 mod secrets;
+mod source;
 
 use std::process::ExitCode;
 
@@ -30,6 +34,7 @@ const EXAMPLES: &str = "\
 Examples:
   us upload photo.jpg                 store it, and write photo.jpg.usa
   us download photo.jpg.usa copy.jpg  get it back
+  us share photo.jpg                  store it, and print a link to it
   us hosts add /mnt/second-disk       store on another disk too
 
 Exit status: 0 done, 1 failed or found unhealthy, 2 wrong usage.";

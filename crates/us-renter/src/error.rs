@@ -19,7 +19,9 @@ pub enum Error {
     #[error("cancelled")]
     Cancelled,
     /// The shard counts make no erasure code.
-    #[error("{min_shards}-of-{total_shards} is no erasure code: it takes 1 <= m <= n <= 256")]
+    #[error(
+        "{min_shards}-of-{total_shards} is no erasure code: it takes 1 <= m <= n <= 256, and m < n in a SiaFile"
+    )]
     #[non_exhaustive]
     BadShardCounts { min_shards: usize, total_shards: usize },
     /// An upload needs one host for each shard.
@@ -41,6 +43,10 @@ pub enum Error {
     #[cfg(feature = "links")]
     #[error(transparent)]
     Link(#[from] us_formats::link::LinkError),
+    /// A SiaFile is malformed, or cannot be changed.
+    #[cfg(feature = "siafile")]
+    #[error(transparent)]
+    SiaFile(#[from] us_siafile::Error),
     /// A piece that was rebuilt is not the one that its file names.
     #[error("its pieces are no code word: the uploader made them wrong")]
     Inconsistent,
@@ -64,8 +70,8 @@ pub enum Error {
     /// Only version 1 metafiles can be compared without hosts.
     #[error("a version 2 metafile has no checksums to compare with")]
     NoChecksums,
-    /// A version 1 file has no nonces, so it is never changed or repaired in place.
-    #[error("a version 1 file cannot be changed or repaired, only converted")]
+    /// A version 1 metafile, which has no nonces, or a legacy SiaFile is never changed in place.
+    #[error("a file in this old format cannot be changed or repaired, only converted")]
     ReadOnly,
     /// A file of a store would grow past what a metafile can describe.
     #[error("a size of {size} bytes is over this file's limit of {limit}")]

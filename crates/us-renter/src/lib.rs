@@ -38,6 +38,8 @@ mod random;
 mod renter;
 #[cfg(feature = "siad")]
 mod siad;
+#[cfg(feature = "siafile")]
+mod siafile;
 pub mod store;
 mod stored;
 mod upkeep;
@@ -52,6 +54,8 @@ pub use legacy::{Comparison, compare};
 pub use links::{ShareOptions, SharedFile};
 pub use options::{DownloadOptions, Format, Padding, RenterOptions, UploadOptions};
 pub use renter::Renter;
+#[cfg(feature = "siafile")]
+pub use siafile::{FoundSiaFile, SiaFiles};
 #[doc(no_inline)]
 pub use store::Store;
 pub use stored::Stored;
@@ -62,3 +66,5 @@ pub use us_formats::{self as formats, Contract, ContractFormat, HostKey, Metafil
 pub use us_hostproto::{
     self as hosts, Cancel, DirectoryHost, Host, HostError, HostErrorKind, MemoryHost,
 };
+#[cfg(feature = "siafile")]
+pub use us_siafile as siafiles;

@@ -91,6 +91,10 @@ pub enum Format {
     /// The documented version 1, with XTS. Its uploads do not resume, share sectors or use spare
     /// hosts, and its files cannot be changed or repaired.
     Version1,
+    /// siad's `.sia` file, with its defaults: Threefish, and 10-of-30, or with fewer hosts a third of
+    /// all. Every file takes whole sectors. It is written only to a path.
+    #[cfg(feature = "siafile")]
+    SiaFile,
 }
 
 /// Settings for an upload.
@@ -122,7 +126,7 @@ impl UploadOptions {
         self
     }
 
-    /// The format of the metafile.
+    /// The format of the file that leads back to the data.
     pub fn format(mut self, format: Format) -> Self {
         self.format = format;
         self
@@ -142,11 +146,18 @@ impl UploadOptions {
 
     /// The erasure code for a renter with `listed` hosts.
     pub(crate) fn code(&self, listed: usize) -> Result<Code> {
-        let least = self.min_shards.unwrap_or(1).max(1);
-        let total_shards = self.total_shards.unwrap_or(listed.min(MAX_SHARDS).max(least));
-        let min_shards = self.min_shards.unwrap_or(total_shards.div_ceil(2));
+        let (usual_total, usual_ratio, least_parity) = match self.format {
+            #[cfg(feature = "siafile")]
+            Format::SiaFile => (30, 3, 1),
+            _ => (MAX_SHARDS, 2, 0),
+        };
+        let least = self.min_shards.unwrap_or(1).max(1).saturating_add(least_parity);
+        let total_shards = self.total_shards.unwrap_or(listed.min(usual_total).max(least));
+        let min_shards = self.min_shards.unwrap_or(total_shards.div_ceil(usual_ratio));
         let code = Code::new(min_shards, total_shards)
-            .map_err(|_| Error::BadShardCounts { min_shards, total_shards })?;
+            .ok()
+            .filter(|_| total_shards >= min_shards + least_parity);
+        let code = code.ok_or(Error::BadShardCounts { min_shards, total_shards })?;
         if listed < total_shards {
             return Err(Error::TooFewHosts { needed: total_shards, listed });
         }

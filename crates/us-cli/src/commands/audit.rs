@@ -3,11 +3,12 @@
 use std::path::{Path, PathBuf};
 
 use serde_json::{Value, json};
-use us_renter::{AuditOptions, Health, HostHealth};
+use us_renter::{AuditOptions, FoundSiaFile, Health, HostHealth};
 
 use crate::console::count;
 use crate::context::Context;
 use crate::failure::{Failure, Outcome};
+use crate::source::{self, Legacy, Source};
 
 /// Have each host prove that it still holds its part of a file or a folder
 #[derive(clap::Args)]
@@ -18,7 +19,7 @@ Examples:
   us audit photos.usa
   us audit photos.usa --full --json")]
 pub struct Audit {
-    /// A metafile, or a folder of them
+    /// A metafile, a .sia file, a folder of either, or a link
     path: PathBuf,
     /// Read every shard whole, which also finds a few damaged bytes
     #[arg(long)]
@@ -29,21 +30,51 @@ pub struct Audit {
     /// Print JSON
     #[arg(long)]
     json: bool,
+    #[command(flatten)]
+    legacy: Legacy,
 }
 
 impl Audit {
     pub fn run(self, context: &Context) -> Outcome {
         let options = AuditOptions::new().samples(self.samples).full(self.full);
-        let audit = context.renter()?.audit_path(&self.path, &options)?;
+        let (mut files, mut failures) = (Vec::new(), Vec::new());
+        match Source::of(&self.path, &self.legacy)? {
+            Source::Link(link) => {
+                let file = context.open_link(&link)?;
+                files.push((link.to_string().into(), context.renter()?.audit(file, &options)?));
+            }
+            Source::SiaFiles(found) => {
+                let renter = context.renter()?;
+                let audit = |found: FoundSiaFile| {
+                    renter
+                        .audit(&found.snapshot, &options)
+                        .map_err(|error| Failure::at(&found.path, error))
+                        .map(|health| (found.name, health))
+                };
+                for outcome in source::each(&found, &context.console).map(|found| audit(found?)) {
+                    match outcome {
+                        Ok(file) => files.push(file),
+                        Err(error) => {
+                            context.console.say(format_args!("error: {error}"));
+                            failures.push(error.to_string());
+                        }
+                    }
+                }
+            }
+            Source::Other => {
+                let audit = context.renter()?.audit_path(&self.path, &options)?;
+                files.extend(audit.files().map(|(path, health)| (path.to_owned(), health.clone())));
+                failures.extend(audit.failures().iter().map(ToString::to_string));
+            }
+        }
         super::contracts::warn_of_ends(context)?;
-        let failures: Vec<String> = audit.failures().iter().map(ToString::to_string).collect();
-        self.report(context, &audit.files().collect::<Vec<_>>(), &failures)
+        self.report(context, &files, &failures)
     }
 
     fn report(
         &self,
         context: &Context,
-        files: &[(&Path, &Health)],
+        files: &[(PathBuf, Health)],
         failures: &[String],
     ) -> Outcome {
         context.console.finish();
@@ -61,6 +92,13 @@ impl Audit {
             for (path, health) in files {
                 let spare = health.tolerance().map_or("-".into(), |spare| spare.to_string());
                 rows.push([format!("{path:?}"), state(health).into(), spare]);
+                if health.unplaced() > 0 {
+                    rows.push([
+                        "  no host".into(),
+                        format!("{} missing", count(health.unplaced(), "sector")),
+                        String::new(),
+                    ]);
+                }
                 rows.extend(health.hosts().iter().filter_map(|host| {
                     Some([format!("  {}", host.host()), fault(host)?, String::new()])
                 }));
@@ -109,6 +147,7 @@ fn describe(path: &Path, health: &Health) -> Value {
         "path": path.to_string_lossy(),
         "state": state(health),
         "tolerance": health.tolerance(),
+        "unplaced": health.unplaced(),
         "hosts": health.hosts().iter().map(host).collect::<Value>(),
     })
 }

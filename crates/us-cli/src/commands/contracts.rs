@@ -80,7 +80,7 @@ pub struct Spending {
 }
 
 fn parse_funds(text: &str) -> Result<Currency, String> {
-    crate::hosts::parse_amount(text).and_then(|funds| {
+    crate::fields::parse_amount(text).and_then(|funds| {
         (funds > Currency::ZERO).then_some(funds).ok_or("it must be over zero".into())
     })
 }

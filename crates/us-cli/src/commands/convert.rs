@@ -2,34 +2,39 @@
 
 use std::path::{Path, PathBuf};
 
-use us_renter::{Contract, ContractFormat, save_contract};
+use us_renter::{Contract, ContractFormat, Format, FoundSiaFile, Stored, save_contract};
 
 use super::Reporting;
 use super::upload::Storing;
 use crate::context::Context;
 use crate::failure::{Failure, Outcome};
 use crate::input::Input;
+use crate::names::check_distinct;
+use crate::source::{self, Legacy, Source};
 
-/// Bring an older contract or metafile to a current version. SRC is never changed
+/// Bring an older contract, metafile or .sia file to a current format. SRC is never changed
 #[derive(clap::Args)]
 #[command(after_help = "\
-A metafile is converted by downloading its file and storing it anew. Several contracts in one
+A stored file is converted by downloading it and storing it anew. Several contracts in one
 file go into the folder DEST, each named by its id.
 
 Examples:
   us convert old.contract new.contract
   us convert old.contract new.json
-  us convert old.usa new.usa -m 10 -n 30")]
+  us convert old.usa new.usa -m 10 -n 30
+  us convert ~/.sia/renter backups")]
 pub struct Convert {
-    /// A contract or a metafile
+    /// A contract, a metafile, a .sia file, siad's folder, or a link
     #[arg(value_name = "SRC")]
     source: PathBuf,
-    /// The new file
+    /// The new file, or folder
     #[arg(value_name = "DEST")]
     target: PathBuf,
     /// The version of a contract [default: json if DEST ends in .json, else 3 if SRC has a place for a revision, else 4]
     #[arg(long, value_name = "VERSION", ignore_case = true)]
     to: Option<Version>,
+    #[command(flatten)]
+    legacy: Legacy,
     #[command(flatten)]
     storing: Storing,
     #[command(flatten)]
@@ -47,13 +52,50 @@ enum Version {
 
 impl Convert {
     pub fn run(self, context: &Context) -> Outcome {
-        if self
-            .source
-            .canonicalize()
-            .is_ok_and(|real| self.target.canonicalize().is_ok_and(|same| same == real))
-        {
-            return Err(Failure::at(&self.target, "the source and the destination are the same"));
+        check_distinct(&self.source, &self.target)?;
+        match Source::of(&self.source, &self.legacy)? {
+            Source::Other if self.source.is_dir() => Err(Failure::at(
+                &self.source,
+                "only a folder of .sia files is converted as a whole",
+            )),
+            Source::Other => self.file(context),
+            _ if self.to.is_some() => Err(not_a_contract()),
+            Source::Link(link) => {
+                self.store(context, context.open_link(&link)?.into(), (1, usize::MAX))
+            }
+            Source::SiaFiles(files) => match source::only(&files, &context.console)? {
+                Some(FoundSiaFile { snapshot, .. }) => self.store(
+                    context,
+                    (&snapshot).into(),
+                    (snapshot.header().data_pieces(), snapshot.header().total_pieces()),
+                ),
+                None if self.storing.format(Some(&self.target)) == Format::SiaFile => {
+                    Err(Failure::Usage("a folder is converted to metafiles".into()))
+                }
+                None => {
+                    let report = context.renter()?.convert_all(
+                        source::named(&files, &context.console),
+                        &self.target,
+                        &self.storing.options(&self.target),
+                    )?;
+                    self.reporting.conclude(context, "Converted", &self.target, &report)
+                }
+            },
         }
+    }
+
+    fn store(&self, context: &Context, stored: Stored, code: (usize, usize)) -> Outcome {
+        let renter = context.renter()?;
+        let options = self.storing.options_like(&self.target, code, renter.hosts().len());
+        self.reporting.conclude(
+            context,
+            "Converted",
+            &self.target,
+            &renter.convert(stored, &self.target, &options)?,
+        )
+    }
+
+    fn file(&self, context: &Context) -> Outcome {
         match Input::read(&self.source)? {
             Input::Contracts(contracts) => match &contracts[..] {
                 [] => Err(Failure::at(&self.source, "the list holds no contract")),
@@ -70,22 +112,10 @@ impl Convert {
                     })
                 }
             },
-            _ if self.to.is_some() => Err(Failure::Usage(
-                "--to is for contracts; a metafile's version is set by --format".into(),
-            )),
+            _ if self.to.is_some() => Err(not_a_contract()),
             Input::Metafile(metafile) => {
-                let (renter, index) = (context.renter()?, metafile.index());
-                let options = self.storing.options_like(
-                    index.min_shards(),
-                    index.hosts().len(),
-                    renter.hosts().len(),
-                );
-                self.reporting.conclude(
-                    context,
-                    "Converted",
-                    &self.target,
-                    &renter.convert(metafile, &self.target, &options)?,
-                )
+                let code = (metafile.index().min_shards(), metafile.index().hosts().len());
+                self.store(context, metafile.into(), code)
             }
         }
     }
@@ -110,4 +140,8 @@ impl Convert {
         }
         Ok(())
     }
+}
+
+fn not_a_contract() -> Failure {
+    Failure::Usage("--to is for contracts; a metafile's version is set by --format".into())
 }

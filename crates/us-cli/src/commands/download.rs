@@ -5,11 +5,13 @@ use std::fs::File;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
-use us_renter::{DownloadOptions, Event, load_metafile};
+use us_renter::{DownloadOptions, Event, Link, Renter, Report, Stored, load_metafile};
 
-use super::{Reporting, destination, is_standard_stream, name_of};
+use super::Reporting;
 use crate::context::{Context, parse_size};
 use crate::failure::{Failure, Outcome};
+use crate::names::{check_distinct, destination, harmless_name, is_standard_stream, stem_of};
+use crate::source::{self, Legacy, Source};
 
 /// Get a file or a folder back from its hosts
 #[derive(clap::Args)]
@@ -17,12 +19,14 @@ use crate::failure::{Failure, Outcome};
 Examples:
   us download photo.jpg.usa
   us download photos.usa restored
+  us download sia://5SX4kwiVhGrme5r5mmJKeG2tqtz8qKJBFLW1qTsPthtJjjv1CExLHtDZn1
+  us download ~/.sia/renter rescued
   us download film.mkv.usa - --offset 1GiB --length 4096 | xxd")]
 pub struct Download {
-    /// A metafile, or a folder of them
+    /// A metafile, a .sia file, a folder of either, or a link
     #[arg(value_name = "SRC")]
     source: PathBuf,
-    /// Where to write, or - for standard output [default: ./<name> without .usa]
+    /// Where to write, or - for standard output [default: ./<name> without .usa or .sia]
     #[arg(value_name = "DEST")]
     target: Option<PathBuf>,
     /// The first byte wanted
@@ -35,37 +39,112 @@ pub struct Download {
     #[arg(short, long)]
     force: bool,
     #[command(flatten)]
+    legacy: Legacy,
+    #[command(flatten)]
     reporting: Reporting,
 }
 
 impl Download {
-    pub fn run(mut self, context: &Context) -> Outcome {
-        let name = name_of(&self.source).and_then(without_extension);
-        let target = destination(&self.source, self.target.take(), name)?;
-        let ranged = self.offset.is_some() || self.length.is_some();
-        if self.source.is_dir() && (ranged || is_standard_stream(&target)) {
-            return Err(Failure::Usage("a folder is downloaded whole, into a folder".into()));
-        }
-        if is_standard_stream(&target) {
-            return self.stream(context, unbuffered_stdout());
-        }
-        if target.metadata().is_ok_and(|found| !found.is_file() && !found.is_dir()) {
-            let device = File::options().write(true).open(&target);
-            if self.force || !is_disk(&target) {
-                return self.stream(context, device.map_err(|error| Failure::at(&target, error))?);
+    pub fn run(self, context: &Context) -> Outcome {
+        match Source::of(&self.source, &self.legacy)? {
+            Source::Link(link) => self.link(context, &link),
+            Source::SiaFiles(files) => match source::only(&files, &context.console)? {
+                Some(found) => {
+                    self.one(context, found.snapshot.into(), stem_of(&self.source, "sia"))
+                }
+                None => {
+                    self.many(context, stem_of(&self.source, "sia"), |renter, target, options| {
+                        renter.download_all(
+                            source::named(&files, &context.console),
+                            target,
+                            options,
+                        )
+                    })
+                }
+            },
+            Source::Other if self.source.is_dir() => {
+                self.many(context, stem_of(&self.source, "usa"), |renter, target, options| {
+                    renter.download_path(&self.source, target, options)
+                })
+            }
+            Source::Other => {
+                self.one(context, load_metafile(&self.source)?.into(), stem_of(&self.source, "usa"))
             }
         }
-        let mut options =
-            DownloadOptions::new().offset(self.offset.unwrap_or(0)).overwrite(self.force);
-        if let Some(length) = self.length {
-            options = options.length(length);
+    }
+
+    fn link(&self, context: &Context, link: &Link) -> Outcome {
+        let file = context.open_link(link)?;
+        let is_folder = file.subfiles().nth(1).is_some()
+            && !self.is_ranged()
+            && !self.target.as_deref().is_some_and(is_standard_stream);
+        if self.force && self.target.as_ref().is_none_or(|target| target.is_dir() && !is_folder) {
+            return Err(Failure::Usage("a link does not get to choose what is replaced: with --force, give a file's name as DEST".into()));
         }
-        let report = context.renter()?.download_path(&self.source, &target, &options)?;
+        let name = harmless_name(&file.metadata().name).unwrap_or_else(|| {
+            format!("link-{:.12}", link.to_string().trim_start_matches("sia://"))
+        });
+        if !is_folder {
+            return self.one(context, file.into(), Some(name.into()));
+        }
+        if self.target.is_none() && Path::new(&name).symlink_metadata().is_ok() {
+            return Err(Failure::at(
+                Path::new(&name),
+                "already exists. To download into it, give it as DEST",
+            ));
+        }
+        let files = file.subfiles().map(|path| Ok((path.into(), file.subfile(path)?.into())));
+        self.many(context, Some(name.into()), |renter, target, options| {
+            renter.download_all(files, target, options)
+        })
+    }
+
+    fn is_ranged(&self) -> bool {
+        self.offset.is_some() || self.length.is_some()
+    }
+
+    fn one(&self, context: &Context, stored: Stored, name: Option<OsString>) -> Outcome {
+        let target = destination(&self.source, true, self.target.clone(), name)?;
+        let is_named_by_user = self.target.as_ref() == Some(&target);
+        if is_named_by_user && is_standard_stream(&target) {
+            return self.stream(context, stored, unbuffered_stdout());
+        }
+        if is_named_by_user
+            && target.metadata().is_ok_and(|found| !found.is_file() && !found.is_dir())
+            && (self.force || !is_disk(&target))
+        {
+            let device = File::options()
+                .write(true)
+                .open(&target)
+                .map_err(|error| Failure::at(&target, error))?;
+            return self.stream(context, stored, device);
+        }
+        check_distinct(&self.source, &target)?;
+        let options = DownloadOptions::new().offset(self.offset.unwrap_or(0)).overwrite(self.force);
+        let report = context.renter()?.download_to(
+            stored,
+            &target,
+            &self.length.into_iter().fold(options, DownloadOptions::length),
+        )?;
         self.reporting.conclude(context, "Downloaded", &target, &report)
     }
 
-    fn stream(&self, context: &Context, sink: impl Write) -> Outcome {
-        let stored = load_metafile(&self.source)?;
+    fn many(
+        &self,
+        context: &Context,
+        name: Option<OsString>,
+        download: impl FnOnce(&Renter, &Path, &DownloadOptions) -> us_renter::Result<Report>,
+    ) -> Outcome {
+        let target = destination(&self.source, false, self.target.clone(), name)?;
+        if self.is_ranged() || is_standard_stream(&target) {
+            return Err(Failure::Usage("a folder is downloaded whole, into a folder".into()));
+        }
+        let report =
+            download(&context.renter()?, &target, &DownloadOptions::new().overwrite(self.force))?;
+        self.reporting.conclude(context, "Downloaded", &target, &report)
+    }
+
+    fn stream(&self, context: &Context, stored: Stored, sink: impl Write) -> Outcome {
         let download = context.renter()?.download(stored)?;
         let mut download =
             download.range(self.offset.unwrap_or(0), self.length.unwrap_or(u64::MAX))?;
@@ -73,12 +152,6 @@ impl Download {
         download.copy_to(sink)?;
         Ok(())
     }
-}
-
-fn without_extension(name: OsString) -> Option<OsString> {
-    let name = Path::new(&name);
-    let stem = name.file_stem().filter(|stem| *stem != "." && *stem != ".." && *stem != "-")?;
-    name.extension()?.eq_ignore_ascii_case("usa").then(|| stem.to_owned())
 }
 
 /// Unlike a pipe or a terminal, a disk has content that writing would replace.

@@ -8,14 +8,15 @@ mod download;
 mod gc;
 mod hosts;
 mod inspect;
+mod keys;
 mod repair;
 mod serve;
+mod share;
 mod store;
 mod upload;
 mod wallet;
 
-use std::ffi::OsString;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use us_renter::Report;
 
@@ -27,6 +28,7 @@ use crate::failure::{Failure, Outcome, advice};
 pub enum Command {
     Upload(upload::Upload),
     Download(download::Download),
+    Share(share::Share),
     Inspect(inspect::Inspect),
     Convert(convert::Convert),
     Compare(compare::Compare),
@@ -42,6 +44,15 @@ pub enum Command {
     Contracts(contracts::Contracts),
     #[command(subcommand)]
     Wallet(wallet::Wallet),
+    #[command(subcommand)]
+    Keys(keys::Keys),
+    /// Print the script that completes this program's commands in a shell
+    #[command(
+        after_help = "Example:\n  us completions bash > ~/.local/share/bash-completion/completions/us"
+    )]
+    Completions {
+        shell: clap_complete::Shell,
+    },
 }
 
 impl Command {
@@ -61,31 +72,19 @@ impl Command {
             Self::Hosts(command) => command.run(context),
             Self::Contracts(command) => command.run(context),
             Self::Wallet(command) => command.run(context),
+            Self::Share(command) => command.run(context),
+            Self::Keys(command) => command.run(context),
+            Self::Completions { shell } => {
+                let mut script = Vec::new();
+                clap_complete::generate(
+                    shell,
+                    &mut <crate::Arguments as clap::CommandFactory>::command(),
+                    "us",
+                    &mut script,
+                );
+                context.console.print_raw(&String::from_utf8_lossy(&script))
+            }
         }
-    }
-}
-
-fn is_standard_stream(path: &Path) -> bool {
-    path.as_os_str() == "-"
-}
-
-/// The last part of a path, also of `.` and `..`.
-fn name_of(path: &Path) -> Option<OsString> {
-    path.file_name()
-        .map(Into::into)
-        .or_else(|| path.canonicalize().ok()?.file_name().map(Into::into))
-}
-
-/// Where a transfer goes: `given`, or `name` in the current folder. As with `cp`, a single file
-/// goes into a folder that is given.
-fn destination(source: &Path, given: Option<PathBuf>, name: Option<OsString>) -> Outcome<PathBuf> {
-    let no_name = || Failure::Usage(format!("no name follows from {source:?}: give one as DEST"));
-    match given {
-        Some(folder) if folder.is_dir() && !source.is_dir() => {
-            Ok(folder.join(name.ok_or_else(no_name)?))
-        }
-        Some(path) => Ok(path),
-        None => name.map(PathBuf::from).ok_or_else(no_name),
     }
 }
 

@@ -6,7 +6,8 @@ use us_renter::{HostKey, Padding, RepairOptions};
 
 use super::{Reporting, hosts};
 use crate::context::Context;
-use crate::failure::Outcome;
+use crate::failure::{Failure, Outcome};
+use crate::source::{Legacy, Source};
 
 /// Rebuild the shards that are missing or corrupt, or move them off a host
 #[derive(clap::Args)]
@@ -19,7 +20,7 @@ Examples:
   us repair photos.usa --from photos
   us repair photos.usa --move-off 3fa9")]
 pub struct Repair {
-    /// A metafile, or a folder of them
+    /// A metafile, a .sia file, a folder of either, or a link
     path: PathBuf,
     /// A local copy of the file or folder, used where the stored roots prove it right
     #[arg(long, value_name = "PATH")]
@@ -42,6 +43,12 @@ pub struct Repair {
 
 impl Repair {
     pub fn run(self, context: &Context) -> Outcome {
+        let source = Source::of(&self.path, &Legacy::default())?;
+        if self.from.is_some() && !matches!(source, Source::Other) {
+            return Err(Failure::Usage(
+                "--from is for metafiles. To repair a link from a copy, share that again".into(),
+            ));
+        }
         let listed = context.listed()?;
         let find = |name: &String| -> Outcome<HostKey> {
             Ok(listed[hosts::find(&listed, name.trim())?].key)
@@ -58,7 +65,12 @@ impl Repair {
         for name in &self.move_to {
             options = options.move_to(find(name)?);
         }
-        let report = context.renter()?.repair_path(&self.path, &options)?;
+        let report = match source {
+            Source::Link(link) => context
+                .open_link(&link)
+                .and_then(|file| Ok(context.renter()?.repair_link(&file, &options)?))?,
+            _ => context.renter()?.repair_path(&self.path, &options)?,
+        };
         self.reporting.conclude(context, "Repaired", &self.path, &report)
     }
 }

@@ -7,16 +7,16 @@ use crate::context::Context;
 use crate::failure::{Failure, Outcome};
 use crate::gateway::Gateway;
 
-/// Serve the files of a folder of metafiles over HTTP
+/// Serve links, and the files of a folder of metafiles, over HTTP
 #[derive(clap::Args)]
 #[command(after_help = "\
-There is no password: whoever can reach the address can read the files.
+There is no password: whoever can reach the address can read the files, and the links under your keys. Examples:
+  us serve
 
-Examples:
   us serve backups
   us serve backups --listen 127.0.0.1:9000")]
 pub struct Serve {
-    /// A folder of metafiles [default: the current folder]
+    /// A folder of metafiles. Without one, only links are served
     folder: Option<PathBuf>,
     /// An address and port, or a port on loopback. Port 0 takes any that is free
     #[arg(long, value_name = "ADDRESS", default_value = "127.0.0.1:8080", value_parser = parse_address)]
@@ -34,11 +34,13 @@ fn parse_address(text: &str) -> Result<SocketAddr, &'static str> {
 
 impl Serve {
     pub fn run(self, context: &Context) -> Outcome {
-        let folder = self.folder.unwrap_or_else(|| ".".into());
-        let root = folder
-            .read_dir()
-            .and_then(|_| folder.canonicalize())
-            .map_err(|error| Failure::at(&folder, error))?;
+        let real = |folder: &PathBuf| {
+            folder
+                .read_dir()
+                .and_then(|_| folder.canonicalize())
+                .map_err(|error| Failure::at(folder, error))
+        };
+        let root = self.folder.as_ref().map(real).transpose()?;
         let fail = |error| {
             Failure::Message(format!(
                 "cannot serve on {}: {error}. Choose another address with --listen",
@@ -52,7 +54,13 @@ impl Serve {
                 .console
                 .say("warning: whoever can reach this address can read the files, at your cost");
         }
-        let gateway = Gateway::new(context.renter()?, root, is_local, context.console.clone());
+        let gateway = Gateway::new(
+            context.renter()?,
+            root,
+            context.keys()?,
+            is_local,
+            context.console.clone(),
+        );
         context.console.print(format_args!("http://{}/", listener.local_addr().map_err(fail)?))?;
         gateway.serve(listener).map_err(fail)
     }

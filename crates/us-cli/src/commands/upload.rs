@@ -1,13 +1,14 @@
 //! `us upload`
 
 use std::io;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use us_renter::{Format, Padding, UploadOptions};
 
-use super::{Reporting, destination, is_standard_stream, name_of};
+use super::Reporting;
 use crate::context::Context;
 use crate::failure::{Failure, Outcome};
+use crate::names::{destination, is_standard_stream, name_of, stem_of};
 
 /// Store a file, a folder or standard input, and write the metafile that leads back to it
 #[derive(clap::Args)]
@@ -67,24 +68,54 @@ impl Layout {
 pub struct Storing {
     #[command(flatten)]
     layout: Layout,
-    /// The version of the metafile
-    #[arg(long, value_name = "VERSION", default_value_t = 2, value_parser = clap::value_parser!(u8).range(1..=2))]
-    format: u8,
+    /// A version of the metafile, or siad's format [default: sia if DEST ends in .sia, else 2]
+    #[arg(long, ignore_case = true)]
+    format: Option<FormatName>,
     /// Replace DEST if it exists
     #[arg(short, long)]
     pub force: bool,
 }
 
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum FormatName {
+    #[value(name = "1", alias = "v1")]
+    One,
+    #[value(name = "2", alias = "v2")]
+    Two,
+    Sia,
+}
+
 impl Storing {
-    pub fn options(&self) -> UploadOptions {
-        let format = if self.format == 1 { Format::Version1 } else { Format::Version2 };
-        self.layout.options().format(format).overwrite(self.force)
+    pub fn format(&self, target: Option<&Path>) -> Format {
+        match self.format {
+            Some(FormatName::One) => Format::Version1,
+            Some(FormatName::Sia) => Format::SiaFile,
+            None if target
+                .is_some_and(|target| !target.is_dir() && stem_of(target, "sia").is_some()) =>
+            {
+                Format::SiaFile
+            }
+            _ => Format::Version2,
+        }
+    }
+
+    pub fn options(&self, target: &Path) -> UploadOptions {
+        self.layout.options().format(self.format(Some(target))).overwrite(self.force)
     }
 
     /// Keeps a file's m-of-n, unless told otherwise or too few hosts are `listed` for it.
-    pub fn options_like(&self, m: usize, n: usize, listed: usize) -> UploadOptions {
+    pub fn options_like(
+        &self,
+        target: &Path,
+        (m, n): (usize, usize),
+        listed: usize,
+    ) -> UploadOptions {
         let is_kept = self.layout.m.is_none() && self.layout.n.is_none() && n <= listed;
-        if is_kept { self.options().min_shards(m).total_shards(n) } else { self.options() }
+        if is_kept {
+            self.options(target).min_shards(m).total_shards(n)
+        } else {
+            self.options(target)
+        }
     }
 }
 
@@ -92,14 +123,15 @@ impl Upload {
     pub fn run(self, context: &Context) -> Outcome {
         let piped = is_standard_stream(&self.source);
         let mut name = name_of(&self.source).filter(|_| !piped);
-        name.iter_mut().for_each(|name| name.push(".usa"));
-        let target = destination(&self.source, self.target, name)?;
+        let extension = if self.storing.format(None) == Format::SiaFile { ".sia" } else { ".usa" };
+        name.iter_mut().for_each(|name| name.push(extension));
+        let target = destination(&self.source, !self.source.is_dir(), self.target, name)?;
         if is_standard_stream(&target) {
             return Err(Failure::Usage(
                 "a metafile is saved to a file: give its name as DEST".into(),
             ));
         }
-        let (renter, options) = (context.renter()?, self.storing.options());
+        let (renter, options) = (context.renter()?, self.storing.options(&target));
         let report = if piped {
             renter.upload_stream(io::stdin().lock(), &target, &options)?
         } else {

@@ -10,7 +10,7 @@ use zeroize::Zeroizing;
 
 use crate::context::Context;
 use crate::failure::{Failure, Outcome};
-use crate::hosts::Fields;
+use crate::fields::Fields;
 use crate::secrets;
 
 const PASSWORD: &str = "WALLETD_API_PASSWORD";

@@ -22,6 +22,8 @@ pub struct Content {
     pub stored: Stored,
     pub size: u64,
     pub name: String,
+    /// A stranger's word. Without it, the name decides.
+    pub content_type: Option<String>,
     /// Differs whenever the bytes do.
     pub tag: String,
     pub changed: Option<SystemTime>,
@@ -83,7 +85,15 @@ impl Content {
     }
 
     fn describe(&self, headers: &mut HeaderMap) {
-        let kind = mime_guess::from_path(&self.name).first_or_octet_stream();
+        let claimed = self
+            .content_type
+            .as_deref()
+            .and_then(|kind| kind.split(';').next()?.trim().parse::<mime::Mime>().ok());
+        let kind =
+            claimed.unwrap_or_else(|| mime_guess::from_path(&self.name).first_or_octet_stream());
+        // The parts of such a body bring headers of their own.
+        let kind =
+            if kind.type_() == mime::MULTIPART { mime::APPLICATION_OCTET_STREAM } else { kind };
         // Browsers will not play these in a sandbox, and run no script of the page's in them.
         let is_passive =
             [mime::AUDIO, mime::VIDEO].contains(&kind.type_()) || kind == mime::APPLICATION_PDF;

@@ -65,6 +65,7 @@ impl Folder {
             stored: metafile.into(),
             size,
             name,
+            content_type: None,
             tag,
             changed,
             cache_control: "private, no-cache",

@@ -3,6 +3,7 @@
 mod body;
 mod content;
 mod folder;
+mod links;
 mod listing;
 
 use std::convert::Infallible;
@@ -22,7 +23,9 @@ use us_renter::{Cancel, Event, Renter};
 
 use self::body::{Body, CancelOnDrop};
 use self::folder::{Folder, Found};
+use self::links::Links;
 use crate::console::Console;
+use crate::keyring::KeyFile;
 
 type Response = hyper::Response<Body>;
 
@@ -41,20 +44,27 @@ impl Refusal {
 
 pub struct Gateway {
     renter: Renter,
-    folder: Folder,
+    folder: Option<Folder>,
+    links: Links,
     is_local: bool,
     console: Console,
 }
 
 impl Gateway {
-    pub fn new(renter: Renter, root: PathBuf, is_local: bool, console: Console) -> Self {
+    pub fn new(
+        renter: Renter,
+        root: Option<PathBuf>,
+        keys: KeyFile,
+        is_local: bool,
+        console: Console,
+    ) -> Self {
         let warnings = console.clone();
         let renter = renter.with_progress(move |event| {
             if matches!(event, Event::HostFailed(_)) {
                 warnings.show(event);
             }
         });
-        Self { renter, folder: Folder::new(root), is_local, console }
+        Self { renter, folder: root.map(Folder::new), links: Links::new(keys), is_local, console }
     }
 
     /// Returns only if it cannot start.
@@ -127,10 +137,23 @@ impl Gateway {
             ));
         }
         let path = request.uri.path();
-        match self.folder.find(path)? {
-            Found::File(content) => content.respond(renter, request),
-            Found::Folder(folder) if path.ends_with('/') => listing::page(&folder, path),
-            Found::Folder(_) => {
+        let found = match self.folder.as_ref().map(|folder| folder.find(path)) {
+            None if path == "/" => {
+                return Ok(page(
+                    StatusCode::OK,
+                    "text/plain",
+                    "Add a link to this address to get its file.\n".into(),
+                ));
+            }
+            None | Some(Err(Refusal(StatusCode::NOT_FOUND, _))) => {
+                self.links.find(renter, path)?.map(Found::File)
+            }
+            Some(found) => Some(found?),
+        };
+        match found {
+            Some(Found::File(content)) => content.respond(renter, request),
+            Some(Found::Folder(folder)) if path.ends_with('/') => listing::page(&folder, path),
+            _ => {
                 let mut response = page(StatusCode::MOVED_PERMANENTLY, "text/plain", String::new());
                 // Relative, as a path that begins with two slashes would name another site.
                 let location = format!("./{}/", path.rsplit('/').next().unwrap_or_default());

@@ -7,9 +7,9 @@ use toml_edit::{ArrayOfTables, DocumentMut, Item, Table, TableLike, value};
 use us_renter::hosts::network::PriceLimits;
 use us_renter::{HostKey, load_contract};
 
-use super::fields::{Fields, VERSION, parse_amount};
 use super::{Listed, Network, Place, Protocol, key_in_name};
 use crate::failure::{Failure, Outcome};
+use crate::fields::{Fields, VERSION, parse_amount};
 use crate::secrets::{self, folder_of};
 
 pub struct HostsFile {

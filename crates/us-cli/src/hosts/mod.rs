@@ -1,10 +1,8 @@
 //! The hosts that the program knows, from their list to a connection.
 
-mod fields;
 mod file;
 mod listed;
 mod unusable;
 
-pub use fields::{Fields, parse_amount};
 pub use file::HostsFile;
 pub use listed::{Connected, Listed, Network, Place, Protocol, key_in_name};

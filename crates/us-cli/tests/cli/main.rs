@@ -5,5 +5,7 @@ mod gateway;
 mod hosts;
 mod inspect;
 mod interop;
+mod links;
+mod siafile;
 mod transfer;
 mod upkeep;

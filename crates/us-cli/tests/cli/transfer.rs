@@ -67,7 +67,7 @@ fn wrong_usage_exits_with_2() {
         "upload a -m 0",
         "upload a -m 4 -n 3",
         "upload a -n 257",
-        "download a",
+        "download .",
     ] {
         assert!(us.exits(2, line).stdout.is_empty());
     }

@@ -16,6 +16,7 @@ mod seal;
 #[cfg(feature = "links")]
 mod search;
 mod send;
+mod source;
 
 use std::collections::HashMap;
 use std::io;
@@ -33,7 +34,8 @@ use self::peer::Peer;
 pub(crate) use self::piece::{Cipher, Fetched, Piece, Undecrypted, Want};
 pub(crate) use self::roster::Roster;
 pub(crate) use self::seal::{Sealed, seal_striped};
-pub(crate) use self::send::{Label, Placed, Sender};
+pub(crate) use self::send::{Label, MOST_IN_FLIGHT, Placed, Sender};
+pub(crate) use self::source::read_fully;
 #[cfg(feature = "links")]
 pub(crate) use self::{
     search::{Found, Lead, Search, Stage},

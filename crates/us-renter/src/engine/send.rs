@@ -17,6 +17,9 @@ use crate::{Error, Event, Renter, Result};
 /// The pauses before a host that could not be reached is tried again.
 const REDIAL_AFTER: [Duration; 2] = [Duration::from_millis(20), Duration::from_millis(300)];
 
+/// More chunks on their way would keep no host busier, and a crash would repeat them all.
+pub(crate) const MOST_IN_FLIGHT: usize = 4;
+
 /// Where a committed sector lies.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(crate) struct Placed {

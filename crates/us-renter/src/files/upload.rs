@@ -45,13 +45,28 @@ impl Renter {
             let files =
                 Walk::mirrored(source, target)?.flatten().filter(|entry| entry.metadata.is_file());
             self.report(Event::Expected(files.map(|entry| entry.metadata.len()).sum()));
+            #[cfg(feature = "siafile")]
+            if options.format == crate::Format::SiaFile {
+                return self.upload_each(source, target, ".sia", options);
+            }
             return Departures::open(self, target, options)?.send_folder(source);
         }
-        let mut file = File::open(source).at(source)?;
-        let metadata = file.metadata().at(source)?;
-        if metadata.is_file() {
+        if let Ok(metadata) = source.metadata()
+            && metadata.is_file()
+        {
             self.report(Event::Expected(metadata.len()));
         }
+        self.upload_file(source, target, options)
+    }
+
+    pub(super) fn upload_file(
+        &self,
+        source: &Path,
+        target: &Path,
+        options: &UploadOptions,
+    ) -> Result<Report> {
+        let mut file = File::open(source).at(source)?;
+        let metadata = file.metadata().at(source)?;
         self.upload_one(&mut file, |file| describe(file, &metadata), target, options)
             .map_err(name_source(source))
     }
@@ -105,6 +120,13 @@ impl Renter {
         options: &UploadOptions,
     ) -> Result<Report> {
         options.code(self.engine.host_keys().len())?;
+        #[cfg(feature = "siafile")]
+        if options.format == crate::Format::SiaFile {
+            let mut file = NewFile::now(target, None);
+            describe(&mut file);
+            return crate::siafile::upload(self, source, file.mode, target, options)
+                .map(Report::of_one);
+        }
         check_target(target, true)?;
         let mut departures = Departures::open(self, target, options)?;
         let mut file = departures.admit(Path::new(""))?;

@@ -11,8 +11,8 @@ use us_merkle::{SECTOR_SIZE, SEGMENT_SIZE};
 
 use super::checksum;
 use super::cipher::{ShardKey, first_number};
-use crate::engine::{Label, Lease, Purpose, Sealed, Sender};
-use crate::metafile::{MOST_IN_FLIGHT, Mender, read_fully};
+use crate::engine::{Label, Lease, MOST_IN_FLIGHT, Purpose, Sealed, Sender, read_fully};
+use crate::metafile::Mender;
 use crate::{Padding, Renter, Result, random};
 
 /// Stores `source` under the key and on the hosts of `index`.

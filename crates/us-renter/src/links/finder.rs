@@ -8,6 +8,7 @@ use us_formats::{HostKey, SectorRoot};
 use us_hostproto::{HostError, HostErrorKind, SegmentRange};
 
 use crate::engine::{Found, Lead, Piece, Search, Stage, Undecrypted, lock};
+use crate::upkeep::Census;
 use crate::{Error, Event, Renter, Result};
 
 /// How long hosts may be silent in a census.
@@ -74,7 +75,7 @@ impl Finder {
         renter: &Renter,
         roots: &[SectorRoot],
         down: &mut Vec<HostError>,
-    ) -> Result<(Vec<(usize, HostKey)>, Vec<HostError>)> {
+    ) -> Result<Census> {
         let leads = self.leads(renter, roots, SegmentRange::FIRST, down);
         let search = Search {
             leads,

@@ -12,8 +12,8 @@ use super::linkfile::Linkfile;
 use super::skyfile::Opened;
 use crate::engine::Want;
 use crate::stored::{Attributes, Manifest, Source, Window};
-use crate::upkeep::Units;
-use crate::{Renter, Result, Stored};
+use crate::upkeep::{Restorer, Units};
+use crate::{Renter, RepairOptions, Report, Result, Stored};
 
 /// A file that a link leads to. [`Renter::download`] and [`Renter::audit`] take it.
 ///
@@ -46,6 +46,22 @@ impl Renter {
             _ => return Err(LinkError::Malformed("its kind is unknown").into()),
         };
         Ok(SharedFile::of_linkfile(Linkfile::open(self, &link, key)?))
+    }
+
+    /// Rebuilds the sectors of a link that no listed host has whole, each on a host that has no other
+    /// piece of its chunk. The link stays the same. A local copy is not used: share that again instead.
+    ///
+    /// The [`Report`] counts the file if anything was stored, and has a failure if it
+    /// is still not healthy.
+    ///
+    /// # Errors
+    /// [`Error::Cancelled`](crate::Error::Cancelled), or if the ledger cannot be written.
+    pub fn repair_link(&self, file: &SharedFile, options: &RepairOptions) -> Result<Report> {
+        let summary =
+            Restorer::new(self, options, Vec::new()).run(file.units(self)?, |_, _| Ok(()))?;
+        let mut report = Report::default();
+        summary.outcomes(file.size()).for_each(|outcome| report.record(self, outcome));
+        Ok(report)
     }
 }
 

@@ -11,9 +11,8 @@ use us_formats::link::{
 };
 
 use super::tree::{Builder, Seekable};
-use crate::engine::{Label, Roster, Sealed, Sender, on_each, store};
+use crate::engine::{Label, MOST_IN_FLIGHT, Roster, Sealed, Sender, on_each, read_fully, store};
 use crate::ledger::{Deed, Log};
-use crate::metafile::MOST_IN_FLIGHT;
 use crate::{Error, Event, Renter, Result, random};
 
 /// Settings for [`Renter::share`]. The same file and settings always give the same link.
@@ -98,7 +97,7 @@ impl Renter {
     /// As [`share`](Self::share).
     pub fn share_stream(&self, mut source: impl Read, options: &ShareOptions) -> Result<Link> {
         let (mut spool, mut buffer) = (tempfile::tempfile()?, vec![0; 1 << 20]);
-        while let len @ 1.. = crate::metafile::read_fully(self, &mut source, &mut buffer)? {
+        while let len @ 1.. = read_fully(self, &mut source, &mut buffer)? {
             io::Write::write_all(&mut spool, &buffer[..len])?;
         }
         spool.rewind()?;

@@ -8,8 +8,7 @@ use us_erasure::{Code, Layout};
 use us_formats::SectorRoot;
 use us_formats::link::{BaseHead, Geometry, LinkKey, Pieces};
 
-use crate::engine::{Buffer, Lease, Purpose, Sealed};
-use crate::metafile::read_fully;
+use crate::engine::{Buffer, Lease, Purpose, Sealed, read_fully};
 use crate::{Error, Renter, Result};
 
 pub(super) trait Seekable: Read + Seek {}

@@ -19,5 +19,5 @@ pub(crate) use local_copy::LocalCopy;
 pub(crate) use manifest::{fingerprint, manifest};
 pub(crate) use mend::{Mender, Patient};
 pub(crate) use packed::Packed;
-pub(crate) use packer::{MOST_IN_FLIGHT, Packer, read_fully};
+pub(crate) use packer::Packer;
 pub(crate) use upload::{NewFile, Uploader};

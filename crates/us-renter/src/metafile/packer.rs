@@ -3,7 +3,7 @@
 //! Each run begins on a stripe. So the runs side by side are themselves one striped chunk, which
 //! is coded as a whole; only the keys and nonces change along it.
 
-use std::io::{self, Read};
+use std::io::Read;
 use std::ops::RangeInclusive;
 use std::path::Path;
 use std::sync::Arc;
@@ -14,17 +14,14 @@ use us_merkle::{SECTOR_SIZE, SEGMENT_SIZE, SEGMENTS_PER_SECTOR};
 
 use super::chunk::Chunk;
 use super::cipher::{Keyed, apply_key_streams};
-use crate::engine::{Buffer, Label, Lease, Placed, Purpose, Roster, Sender, seal_striped};
+use crate::engine::{
+    Buffer, Label, Lease, MOST_IN_FLIGHT, Placed, Purpose, Roster, Sender, read_fully, seal_striped,
+};
 use crate::ledger::Log;
-use crate::{Error, Padding, Renter, Result, random};
+use crate::{Padding, Renter, Result, random};
 
 /// The most slices in one set of sectors, which bounds the memory of their tables.
 const MOST_SLICES: usize = 1 << 19;
-/// Read from the source at a time, between looks at whether the caller has cancelled.
-const READ_SIZE: usize = 1 << 20;
-/// More batches on their way would keep no host busier, and a crash would repeat them all.
-pub(crate) const MOST_IN_FLIGHT: usize = 4;
-
 type OnCommit<T> = dyn Fn(&[(T, Chunk)]) -> Result<()> + Send + Sync;
 
 /// `T` is the caller's name for a run.
@@ -181,24 +178,4 @@ fn chunk_of(runs: &[Keyed], index: usize, nonces: &[Nonce], placed: &[Placed]) -
     let slices = rows
         .map(|(placed, nonce)| Ok(Some((placed.host, runs[index].slice(placed.root, *nonce)?))));
     slices.collect::<Result<_>>().map(Chunk)
-}
-
-/// Reads until `buffer` is full or the source ends.
-pub(crate) fn read_fully(
-    renter: &Renter,
-    source: &mut dyn Read,
-    buffer: &mut [u8],
-) -> Result<usize> {
-    let mut filled = 0;
-    while filled < buffer.len() {
-        renter.check_cancelled()?;
-        let end = buffer.len().min(filled + READ_SIZE);
-        match source.read(&mut buffer[filled..end]) {
-            Ok(0) => break,
-            Ok(count) => filled = end.min(filled + count),
-            Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
-            Err(error) => return Err(Error::Source(error)),
-        }
-    }
-    Ok(filled)
 }

@@ -88,6 +88,11 @@ struct Pending {
 
 impl Uploader {
     pub fn new(renter: &Renter, options: &UploadOptions, journal: Option<Journal>) -> Result<Self> {
+        if !matches!(options.format, Format::Version1 | Format::Version2) {
+            return Err(Error::BadPath(
+                "this format is no metafile, and is only uploaded to a path",
+            ));
+        }
         let (listed, journal) = (renter.engine.host_keys(), journal.map(Arc::new));
         let code = options.code(listed.len())?;
         let earlier = journal

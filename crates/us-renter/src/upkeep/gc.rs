@@ -159,9 +159,12 @@ impl Renter {
             return Err(Error::NothingToAbandon.at(target));
         }
         let (workspace, mut freed) = (Workspace::open(target)?, 0);
-        if let Some(journal) = Journal::find(workspace.folder())? {
-            let (mut stored, mut saved) =
-                (Journal::roots(&journal)?, Needed::by_metafiles(self, target)?.roots);
+        let journal = Journal::find(workspace.folder())?;
+        let mut stored = journal.as_deref().map(Journal::roots).transpose()?.unwrap_or_default();
+        #[cfg(feature = "siafile")]
+        let journal = journal.or_else(|| crate::siafile::find_draft(workspace.folder()));
+        if let Some(journal) = journal {
+            let mut saved = Needed::by_metafiles(self, target)?.roots;
             for log in
                 self.engine.ledger.as_deref().map(ledger::read).transpose()?.into_iter().flatten()
             {

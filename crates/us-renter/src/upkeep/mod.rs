@@ -13,5 +13,7 @@ pub use audit::{Audit, AuditOptions};
 pub use gc::{GcOptions, GcPlan};
 pub use health::{Health, HostHealth};
 pub use repair::RepairOptions;
+#[cfg(feature = "links")]
+pub(crate) use unit::Census;
 #[cfg(feature = "siad")]
-pub(crate) use unit::{Unit, Units};
+pub(crate) use unit::{Restorer, Unit, Units};

@@ -62,7 +62,7 @@ impl Needed {
         let mut magic = Vec::new();
         File::open(path).and_then(|file| file.take(2).read_to_end(&mut magic)).at(path)?;
         if !is_named_so && magic != [0x1f, 0x8b] {
-            return Ok(());
+            return self.add_siafile(path);
         }
         let metafile = match load_metafile(path) {
             Err(error) if !is_named_so && is_another_archive(&error) => return Ok(()),
@@ -74,6 +74,37 @@ impl Needed {
         }
         self.roots.extend(metafile.sectors().map(|(_, root)| root));
         self.files += 1;
+        Ok(())
+    }
+}
+
+impl Needed {
+    #[cfg(feature = "siafile")]
+    fn add_siafile(&mut self, path: &Path) -> Result<()> {
+        for found in crate::SiaFiles::find(path)?.iter().flat_map(crate::SiaFiles::iter) {
+            let found = found?;
+            if found.is_legacy {
+                return Err(
+                    Error::BadPath("a legacy SiaFile does not tell where its sectors are").at(path)
+                );
+            }
+            self.roots.extend(
+                found
+                    .snapshot
+                    .chunks()
+                    .flat_map(|(_, chunk)| chunk.pieces())
+                    .map(|piece| piece.root),
+            );
+            self.files += 1;
+        }
+        Ok(())
+    }
+
+    #[cfg(not(feature = "siafile"))]
+    fn add_siafile(&mut self, path: &Path) -> Result<()> {
+        if path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("sia")) {
+            return Err(Error::BadPath("this build cannot read SiaFiles").at(path));
+        }
         Ok(())
     }
 }

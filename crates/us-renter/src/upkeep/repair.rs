@@ -25,7 +25,7 @@ use crate::{Error, Padding, Renter, Report, Result, Stored, load_metafile};
 pub struct RepairOptions {
     pub(super) quick: bool,
     local_copy: Option<PathBuf>,
-    pub(super) move_off: Vec<HostKey>,
+    pub(crate) move_off: Vec<HostKey>,
     pub(super) move_to: Vec<HostKey>,
     padding: Padding,
 }
@@ -69,7 +69,8 @@ impl RepairOptions {
 }
 
 impl Renter {
-    /// Rebuilds what is missing or corrupt of the metafile at `path`, or of all under it.
+    /// Rebuilds what is missing or corrupt of the metafile at `path`, or of all under it. It takes
+    /// SiaFiles too, with the feature `siafile`.
     ///
     /// A shard is rebuilt on its own host if that works, and otherwise on a listed host that the file
     /// does not use. Files that share sectors go on sharing them. A metafile is replaced only after
@@ -81,6 +82,10 @@ impl Renter {
     /// has it or a folder above it; [`Error::Cancelled`].
     pub fn repair_path(&self, path: impl AsRef<Path>, options: &RepairOptions) -> Result<Report> {
         let path = path.as_ref();
+        #[cfg(feature = "siafile")]
+        if let Some(files) = crate::SiaFiles::find(path)? {
+            return self.repair_siafiles(&files, path, options);
+        }
         let real = fs::canonicalize(path).at(path)?;
         if let Some(copy) = &options.local_copy
             && fs::metadata(copy).at(copy)?.is_dir() != real.is_dir()

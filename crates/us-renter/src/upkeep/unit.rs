@@ -12,8 +12,7 @@ use super::RepairOptions;
 use super::audit::SAMPLES;
 use super::survey::{Findings, Survey, is_about_the_sector};
 use crate::engine::{
-    Buffer, Fetcher, Label, Piece, Placed, Purpose, Roster, Sealed, Sender, Undecrypted, Want,
-    on_each,
+    Buffer, Fetcher, Label, Piece, Placed, Purpose, Roster, Sealed, Sender, Want, on_each,
 };
 use crate::ledger::{Log, Owners};
 use crate::{Error, Renter, Result};
@@ -22,6 +21,9 @@ use crate::{Error, Renter, Result};
 const SURVEYED_TOGETHER: usize = 1024;
 
 pub(crate) type Units = Box<dyn Iterator<Item = Result<Unit>> + Send>;
+/// The rows that were found, each with its host, and what went wrong on the way.
+#[cfg(feature = "links")]
+pub(crate) type Census = (Vec<(usize, HostKey)>, Vec<HostError>);
 type Seal = dyn Fn(usize, &mut [u8]) -> Result<()> + Send + Sync;
 
 /// Sectors that are one code word once they are decrypted.
@@ -39,11 +41,11 @@ pub(crate) struct Unit {
 
 impl Unit {
     /// Copies of one sector, of which a census found these.
-    #[cfg_attr(not(feature = "links"), allow(dead_code))]
+    #[cfg(feature = "links")]
     pub fn copies(
         roots: &[SectorRoot],
         range: SegmentRange,
-        (holders, faults): (Vec<(usize, HostKey)>, Vec<HostError>),
+        (holders, faults): Census,
     ) -> Result<Self> {
         let pieces = holders
             .into_iter()
@@ -52,7 +54,7 @@ impl Unit {
                 host,
                 root: roots[row],
                 range,
-                cipher: Arc::new(Undecrypted),
+                cipher: Arc::new(crate::engine::Undecrypted),
             })
             .collect();
         Ok(Self {
@@ -71,6 +73,20 @@ pub(crate) struct Restored {
     pub added: Vec<(usize, Placed)>,
     /// Why it is still not.
     pub failure: Option<Error>,
+}
+
+/// What became of all units.
+#[derive(Default)]
+pub(crate) struct Summary {
+    has_added: bool,
+    first_failure: Option<Error>,
+}
+
+impl Summary {
+    /// What a report says of a file of `size` bytes.
+    pub fn outcomes(self, size: u64) -> impl Iterator<Item = Result<u64>> {
+        self.has_added.then_some(Ok(size)).into_iter().chain(self.first_failure.map(Err))
+    }
 }
 
 pub(crate) struct Restorer<'a> {
@@ -99,14 +115,14 @@ impl<'a> Restorer<'a> {
     pub fn run(
         &mut self,
         mut units: Units,
-        mut record: impl FnMut(u64, Restored) -> Result<()>,
-    ) -> Result<()> {
-        let mut numbers = 0..;
+        mut record: impl FnMut(u64, &Restored) -> Result<()>,
+    ) -> Result<Summary> {
+        let (mut numbers, mut summary) = (0.., Summary::default());
         loop {
             let (batch, mut survey) =
                 (Vec::from_iter(units.by_ref().take(SURVEYED_TOGETHER)), Survey::default());
             if batch.is_empty() {
-                return self.log.sync();
+                return self.log.sync().map(|()| summary);
             }
             batch
                 .iter()
@@ -124,13 +140,11 @@ impl<'a> Restorer<'a> {
             for (unit, number) in batch.into_iter().zip(&mut numbers) {
                 let restored = unit.and_then(|unit| self.restore(&unit, &findings));
                 self.renter.check_cancelled()?;
-                record(
-                    number,
-                    restored.unwrap_or_else(|error| Restored {
-                        added: Vec::new(),
-                        failure: Some(error),
-                    }),
-                )?;
+                let restored = restored
+                    .unwrap_or_else(|error| Restored { added: Vec::new(), failure: Some(error) });
+                record(number, &restored)?;
+                summary.has_added |= !restored.added.is_empty();
+                summary.first_failure = summary.first_failure.or(restored.failure);
             }
         }
     }
@@ -142,8 +156,9 @@ impl<'a> Restorer<'a> {
             .pieces
             .iter()
             .filter(|piece| !is_bad(piece) && !self.options.move_off.contains(&piece.host));
-        let (sound, mut taken): (HashSet<usize>, HashSet<HostKey>) =
-            kept.map(|piece| (piece.row, piece.host)).unzip();
+        // A host that has only a second copy of some row is free for another.
+let mut sound = HashSet::new();
+let mut taken: HashSet<HostKey> = kept.filter(|piece| sound.insert(piece.row)).map(|piece| piece.host).collect();
         self.usual.extend(unit.pieces.iter().map(|piece| (piece.row, piece.host)));
         let (mut missing, mut added) = (
             Vec::from_iter((0..unit.code.total_shards()).filter(|row| !sound.contains(row))),
@@ -285,38 +300,4 @@ fn drop_if_ruined(
         Err(error) => is_about_the_sector(&error),
     };
     if is_ruined { host.delete(&[root], deadline) } else { Ok(()) }
-}
-
-#[cfg(feature = "links")]
-impl Renter {
-    /// Rebuilds the sectors of a link that no listed host has whole, each on a host that has no other
-    /// piece of its chunk. The link stays the same. A local copy is not used: share that again instead.
-    ///
-    /// The [`Report`](crate::Report) counts the file if anything was stored, and has a failure if it
-    /// is still not healthy.
-    ///
-    /// # Errors
-    /// [`Error::Cancelled`], or if the ledger cannot be written.
-    pub fn repair_link(
-        &self,
-        file: &crate::SharedFile,
-        options: &RepairOptions,
-    ) -> Result<crate::Report> {
-        let (mut has_added, mut first_failure) = (false, None);
-        Restorer::new(self, options, Vec::new()).run(
-            crate::stored::Source::units(file, self)?,
-            |_, Restored { added, failure }| {
-                (has_added, first_failure) =
-                    (has_added || !added.is_empty(), first_failure.take().or(failure));
-                Ok(())
-            },
-        )?;
-        let mut report = crate::Report::default();
-        has_added
-            .then(|| Ok(file.size()))
-            .into_iter()
-            .chain(first_failure.map(Err))
-            .for_each(|outcome| report.record(self, outcome));
-        Ok(report)
-    }
 }

@@ -10,6 +10,8 @@ mod links;
 mod repair;
 mod resume;
 mod round_trip;
+#[cfg(feature = "siafile")]
+mod siafile;
 mod soak;
 mod store;
 mod version_1;

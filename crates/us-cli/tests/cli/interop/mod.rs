@@ -3,6 +3,7 @@
 mod proxy;
 mod rhp2;
 mod rhp4;
+mod siafile;
 
 use std::cell::RefCell;
 use std::io::{BufRead, BufReader, Write};
@@ -166,4 +167,25 @@ fn upkeep_works(us: &Sandbox, hosts: &Hosts) {
         assert_eq!((Vec::from_iter(named), held.len()), (held, if host == 1 { 0 } else { 2 }));
     }
     assert!(us.ok("download out/large.usa -").stdout == data);
+    links_and_siafiles_work(us, hosts, &data);
+}
+
+fn links_and_siafiles_work(us: &Sandbox, hosts: &Hosts, data: &[u8]) {
+    us.ok("keys new mine");
+    let links = ["in/large --fanout 2+2", "in/large --fanout 1+2 --key mine", "in/small"]
+        .map(|what| us.ok(&format!("share {what}")).text());
+    us.ok("upload in/large large.sia -m 2 -n 4");
+    hosts.tell_all(["stop 0", "stop 2"]);
+    for (source, expected) in
+        [(&*links[0], data), (&links[1], data), (&links[2], b"small"), ("large.sia", data)]
+    {
+        assert!(us.ok(&format!("download {source} -")).stdout == expected, "{source}");
+    }
+    hosts.tell_all(["start 0", "start 2"]);
+    hosts.tell("lose 0");
+    for source in [&*links[0], "large.sia"] {
+        us.exits(1, &format!("audit {source}"));
+        us.ok(&format!("repair {source}"));
+        us.ok(&format!("audit {source} --full"));
+    }
 }

@@ -1,21 +1,30 @@
 //! `us inspect`
 
+mod link;
+mod siafile;
+mod table;
+
 use std::path::PathBuf;
 
 use serde_json::{Value, json};
 use us_renter::formats::sia::{Output, Revision};
-use us_renter::{Contract, ContractFile, Metafile, RootsState};
+use us_renter::{Contract, ContractFile, Metafile, RootsState, SiaFiles};
 
-use crate::console::size;
+use crate::console::count;
 use crate::context::Context;
-use crate::failure::Outcome;
+use crate::failure::{Failure, Outcome};
 use crate::input::Input;
+use crate::source::{self, Legacy, Source};
 
 /// Tell what a file is and what it holds, without asking any host
 #[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  us inspect photo.jpg.usa
+  us inspect ~/.sia/renter --json")]
 pub struct Inspect {
-    /// A metafile or a contract
-    #[arg(value_name = "FILE")]
+    /// A metafile, a contract, a .sia file, siad's folder, or a link
+    #[arg(value_name = "FILE|LINK")]
     path: PathBuf,
     /// Print JSON
     #[arg(long)]
@@ -23,23 +32,65 @@ pub struct Inspect {
     /// Print secret keys too
     #[arg(long)]
     show_keys: bool,
+    #[command(flatten)]
+    legacy: Legacy,
 }
 
 impl Inspect {
     pub fn run(self, context: &Context) -> Outcome {
-        let facts = match Input::read(&self.path)? {
-            Input::Metafile(metafile) => self.metafile(&metafile),
-            Input::Contracts(contracts) => match &contracts[..] {
-                [contract] => self.contract(contract),
-                all => all.iter().map(|contract| self.contract(contract)).collect(),
+        let facts = match Source::of(&self.path, &self.legacy)? {
+            Source::Link(link) => link::describe(&link, &context.keys()?.read()?),
+            Source::SiaFiles(files) => match source::only(&files, &context.console)? {
+                Some(found) => siafile::describe(&found, self.show_keys),
+                None => return self.siafiles(context, &files),
+            },
+            Source::Other if self.path.is_dir() => {
+                return Err(Failure::at(
+                    &self.path,
+                    "this is no folder of .sia files. `us store FOLDER ls` lists metafiles",
+                ));
+            }
+            Source::Other => match Input::read(&self.path)? {
+                Input::Metafile(metafile) => self.metafile(&metafile),
+                Input::Contracts(contracts) => match &contracts[..] {
+                    [contract] => self.contract(contract),
+                    all => all.iter().map(|contract| self.contract(contract)).collect(),
+                },
             },
         };
         if self.json {
             return context.console.print_json(&facts);
         }
         let mut rows = Vec::new();
-        tabulate("", &facts, &mut rows);
+        table::tabulate("", &facts, &mut rows);
         context.console.print_table(&rows)
+    }
+
+    fn siafiles(&self, context: &Context, files: &SiaFiles) -> Outcome {
+        let (mut facts, mut rows, mut unreadable) =
+            (Vec::new(), vec![siafile::HEAD.map(String::from)], 0);
+        for found in source::each(files, &context.console) {
+            match found {
+                Ok(found) if self.json => facts.push(siafile::describe(&found, self.show_keys)),
+                Ok(found) => rows.push(siafile::row(&found)),
+                Err(error) => {
+                    context.console.say(format_args!("error: {error}"));
+                    let path = error.path().map(|path| path.to_string_lossy());
+                    facts.push(json!({ "kind": "siafile", "path": path, "recoverable": false, "error": error.cause().to_string() }));
+                    unreadable += 1;
+                }
+            }
+        }
+        if self.json {
+            context.console.print_json(&facts.into())
+        } else {
+            context.console.print_table(&rows)
+        }?;
+        if unreadable == 0 {
+            Ok(())
+        } else {
+            Err(Failure::Message(format!("{} could not be read", count(unreadable, "file"))))
+        }
     }
 
     fn metafile(&self, metafile: &Metafile) -> Value {
@@ -107,38 +158,4 @@ fn revision(revision: &Revision) -> Value {
         "missed_values": values(&revision.missed_outputs),
         "hash": hex::encode(revision.hash()),
     })
-}
-
-/// Lays the same facts out for people: one to a row, under their names.
-fn tabulate(name: &str, value: &Value, rows: &mut Vec<[String; 2]>) {
-    let text = match value {
-        Value::Null => return,
-        Value::Object(fields) => {
-            for (field, value) in fields {
-                tabulate(format!("{name} {}", field.replace('_', " ")).trim(), value, rows);
-            }
-            return;
-        }
-        Value::Array(items) if items.iter().any(|item| item.is_string() || item.is_object()) => {
-            for (position, item) in items.iter().enumerate() {
-                if position > 0 && item.is_object() {
-                    rows.push(Default::default());
-                }
-                tabulate(if position == 0 || item.is_object() { name } else { "" }, item, rows);
-            }
-            return;
-        }
-        Value::Array(items) => items.iter().map(Value::to_string).collect::<Vec<_>>().join(" "),
-        Value::Bool(yes) => if *yes { "yes" } else { "no" }.to_owned(),
-        Value::String(text) => text.replace('\n', "\\n"),
-        Value::Number(number) => match number.as_u64() {
-            Some(bytes) if name.ends_with("size") && bytes >= 1024 => {
-                format!("{} ({bytes} bytes)", size(bytes))
-            }
-            Some(bytes) if name.ends_with("size") => size(bytes),
-            Some(mode) if name.ends_with("mode") => format!("{:04o}", mode & 0o777),
-            _ => number.to_string(),
-        },
-    };
-    rows.push([name.to_owned(), text]);
 }

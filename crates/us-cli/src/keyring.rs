@@ -1,0 +1,74 @@
+//! The file of link keys.
+
+use std::fs::File;
+use std::path::PathBuf;
+
+use toml_edit::{DocumentMut, Item, Table, value};
+use us_renter::Keyring;
+use us_renter::formats::link::{KeyId, LinkKey};
+use zeroize::Zeroizing;
+
+use crate::failure::{Failure, Outcome};
+use crate::fields::{Fields, VERSION};
+use crate::secrets;
+
+#[derive(Clone)]
+pub struct KeyFile(pub PathBuf);
+
+impl KeyFile {
+    /// Empty if there is no file yet.
+    pub fn read(&self) -> Outcome<Keyring> {
+        keys_in(&self.document()?).map_err(|cause| Failure::at(&self.0, cause))
+    }
+
+    pub fn get(&self, id: &KeyId) -> Outcome<LinkKey> {
+        self.read()?.remove(id).ok_or_else(|| {
+            Failure::Message(format!("there is no key \"{id}\": see `us keys list`"))
+        })
+    }
+
+    /// A key is never replaced, as the files under it would be lost.
+    pub fn add(&self, id: &KeyId, key: &LinkKey) -> Outcome {
+        let folder = secrets::folder_of(&self.0);
+        std::fs::create_dir_all(folder).map_err(|error| Failure::at(folder, error))?;
+        // Where folders can be locked, two editors take turns.
+        let _turn = File::open(folder).and_then(|folder| folder.lock().map(|()| folder));
+        match self.read()?.get(id) {
+            Some(known) if known == key => return Ok(()),
+            Some(_) => {
+                return Err(Failure::Message(format!(
+                    "another key is called \"{id}\": choose another id"
+                )));
+            }
+            None => {}
+        }
+        let mut document = self.document()?;
+        let table = Fields(document.as_table()).spelling("keys");
+        document.entry(&table).or_insert(Item::Table(Table::new()))[id.to_string()] =
+            value(hex::encode(key.expose()));
+        secrets::save(
+            &self.0.canonicalize().unwrap_or(self.0.clone()),
+            &Zeroizing::new(document.to_string()),
+            true,
+        )
+    }
+
+    fn document(&self) -> Outcome<DocumentMut> {
+        if !self.0.exists() {
+            return Ok(DocumentMut::from(Table::from_iter([("version", value(VERSION))])));
+        }
+        // The parser's own message would quote a line with a key.
+        secrets::read_text(&self.0)?.parse().map_err(|_| Failure::at(&self.0, "not valid TOML"))
+    }
+}
+
+fn keys_in(document: &DocumentMut) -> Result<Keyring, String> {
+    let top = Fields(document.as_table());
+    top.check_version().and_then(|()| top.allow_only(&["version", "keys"]))?;
+    let Some(table) = top.get("keys")? else { return Ok(Keyring::new()) };
+    let entry = |(id, key): (&str, &Item)| {
+        let parsed = id.parse().and_then(|id| Ok((id, key.as_str().unwrap_or_default().parse()?)));
+        parsed.map_err(|error| format!("{id:?}: {error}"))
+    };
+    table.as_table_like().ok_or("the keys must begin with [keys]")?.iter().map(entry).collect()
+}

@@ -1,0 +1,171 @@
+//! The SiaFiles at a path, whether that is one file, a legacy file of several, or siad's folder.
+
+use std::collections::HashMap;
+use std::fs::File;
+use std::io::Read;
+use std::path::{Path, PathBuf};
+
+use us_formats::{ContractId, HostKey, text};
+use us_siafile::{SiadFolder, Snapshot, read_legacy};
+use zeroize::Zeroizing;
+
+use super::manifest::recorded_bytes;
+use crate::Result;
+use crate::error::At;
+use crate::files::{Walk, file_name, folder_of};
+
+/// `Sia Shared File`, as bytes and as siad's "ASCII" form.
+const LEGACY: [&str; 2] = ["Sia Shared File", "U2lhIFNoYXJlZCBGaWxl"];
+const LARGEST_LEGACY: u64 = 512 << 20;
+
+/// The SiaFiles at a path. If a siad crashed there, they are read as its log leaves them.
+#[derive(Debug)]
+pub struct SiaFiles {
+    folder: SiadFolder,
+    /// Relative to the folder's root.
+    names: Vec<PathBuf>,
+    is_folder: bool,
+    contracts: HashMap<ContractId, HostKey>,
+}
+
+/// One of some [`SiaFiles`].
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct FoundSiaFile {
+    /// Its path below the folder, without `.sia`. That of a legacy file may be a stranger's word.
+    pub name: PathBuf,
+    /// The file that it was read from.
+    pub path: PathBuf,
+    /// What [`Renter::download`](crate::Renter::download) takes.
+    pub snapshot: Snapshot,
+    /// Whether it is in the format from before siad v1.4.0.
+    pub is_legacy: bool,
+    /// Whether a crashed siad's log has a change to it.
+    pub is_replayed: bool,
+    /// The contracts of a legacy file whose hosts are unknown, each with the address that it had.
+    pub unknown_contracts: Vec<(ContractId, String)>,
+}
+
+impl FoundSiaFile {
+    /// Whether it names enough pieces of every chunk. Only an audit shows if the hosts still have them.
+    pub fn is_recoverable(&self) -> bool {
+        let header = self.snapshot.header();
+        !header.has_partial_chunk()
+            && recorded_bytes(&self.snapshot, 0..header.size()) == header.size()
+    }
+}
+
+impl SiaFiles {
+    /// `None` unless `path` is a SiaFile, siad's data or renter folder, or a folder that has `.sia`
+    /// files and no metafile.
+    ///
+    /// # Errors
+    /// [`Error::File`](crate::Error::File), if `path` or siad's log cannot be read.
+    pub fn find(path: impl AsRef<Path>) -> Result<Option<Self>> {
+        let path = path.as_ref();
+        let is_folder = path.metadata().at(path)?.is_dir();
+        let (folder, names) = if is_folder {
+            let folder = SiadFolder::open(path).at(path)?;
+            if !folder.is_renter()
+                && Walk::new(path)
+                    .flatten()
+                    .any(|entry| entry.metadata.is_file() && file_name(&entry.relative).is_some())
+            {
+                return Ok(None);
+            }
+            match folder.names() {
+                Ok(names) if !names.is_empty() => (folder, names),
+                Err(error) if folder.is_renter() => return Err(error).at(path),
+                _ => return Ok(None),
+            }
+        } else if path.is_file() && is_siafile(path)? {
+            let real = path.canonicalize().at(path)?;
+            let folder = SiadFolder::open(folder_of(&real)).at(path)?;
+            let name = real.strip_prefix(folder.root()).unwrap_or(&real).to_owned();
+            (folder, vec![name])
+        } else {
+            return Ok(None);
+        };
+        Ok(Some(Self { folder, names, is_folder, contracts: HashMap::new() }))
+    }
+
+    /// Tells whom each contract was with. A legacy file names its hosts in no other way.
+    #[must_use]
+    pub fn with_contracts(self, contracts: HashMap<ContractId, HostKey>) -> Self {
+        Self { contracts, ..self }
+    }
+
+    /// Whether the path was a folder.
+    pub fn is_folder(&self) -> bool {
+        self.is_folder
+    }
+
+    /// Reads them one at a time, in order of name. An error concerns only the file that it names.
+    pub fn iter(&self) -> impl Iterator<Item = Result<FoundSiaFile>> {
+        self.names.iter().flat_map(|name| {
+            match self.read(name).at(&self.folder.root().join(name)) {
+                Ok(files) => files.into_iter().map(Ok).collect(),
+                Err(error) => vec![Err(error)],
+            }
+        })
+    }
+
+    fn read(&self, stored_as: &Path) -> Result<Vec<FoundSiaFile>> {
+        let (path, is_replayed) =
+            (self.folder.root().join(stored_as), self.folder.is_in_log(stored_as));
+        let name = if self.is_folder {
+            stored_as
+        } else {
+            stored_as.file_name().map_or(stored_as, Path::new)
+        };
+        let name = if has_extension(name) { name.with_extension("") } else { name.to_owned() };
+        let found = |name, snapshot, is_legacy, unknown_contracts| FoundSiaFile {
+            name,
+            path: path.clone(),
+            snapshot,
+            is_legacy,
+            is_replayed,
+            unknown_contracts,
+        };
+        if is_replayed || !is_legacy(&front(&path)?) {
+            return Ok(vec![found(name, self.folder.snapshot(stored_as)?, false, Vec::new())]);
+        }
+        let mut bytes = Zeroizing::new(Vec::new());
+        File::open(&path)?.take(LARGEST_LEGACY).read_to_end(&mut bytes)?;
+        let files = read_legacy(&bytes, &self.contracts)?;
+        let is_alone = files.len() == 1;
+        let name = |inner: &str| if is_alone { name.clone() } else { name.with_file_name(inner) };
+        Ok(files
+            .into_iter()
+            .map(|file| found(name(&file.name), file.snapshot, true, file.unknown_contracts))
+            .collect())
+    }
+}
+
+fn has_extension(path: &Path) -> bool {
+    path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("sia"))
+}
+
+fn front(path: &Path) -> Result<Zeroizing<Vec<u8>>> {
+    let mut bytes = Zeroizing::new(Vec::with_capacity(8192));
+    File::open(path).and_then(|file| file.take(8192).read_to_end(&mut bytes)).at(path)?;
+    Ok(bytes)
+}
+
+fn is_legacy(front: &[u8]) -> bool {
+    front.starts_with(LEGACY[0].as_bytes())
+        || text::decode(&front[..front.len().min(128)])
+            .is_ok_and(|text| text.trim_start().starts_with(LEGACY[1]))
+}
+
+/// The content decides. The name counts only for a file that is too damaged to tell.
+fn is_siafile(path: &Path) -> Result<bool> {
+    let front = front(path)?;
+    let has = |key: &str| {
+        front.windows(key.len()).any(|window| window.eq_ignore_ascii_case(key.as_bytes()))
+    };
+    let is_current = front.starts_with(b"{") && has("\"pagesperchunk\"");
+    Ok(is_current
+        || is_legacy(&front)
+        || (has_extension(path) && !front.starts_with(&[0x1f, 0x8b])))
+}

@@ -1,0 +1,112 @@
+//! Repairs a SiaFile by adding the pieces that were rebuilt.
+
+use std::path::Path;
+
+use us_siafile::{Batch, SiaFile};
+
+use super::SiaFiles;
+use crate::engine::Placed;
+use crate::error::At;
+use crate::files::Workspace;
+use crate::stored::Source;
+use crate::upkeep::Restorer;
+use crate::{Error, Renter, RepairOptions, Report, Result, ledger};
+
+impl Renter {
+    /// Rebuilds the pieces that no listed host has whole, and adds them to `file`, a chunk at a time.
+    /// A chunk that is still not whole is marked as stuck, and one that is loses the mark. A local
+    /// copy is not used.
+    ///
+    /// The [`Report`] counts the file if anything was stored, and has a failure if it is still not healthy.
+    ///
+    /// # Errors
+    /// [`Error::SiaFile`] if `file` cannot be read or changed; [`Error::Cancelled`].
+    pub fn repair_siafile(&self, file: &SiaFile, options: &RepairOptions) -> Result<Report> {
+        let mut report = Report::default();
+        self.repair_into(file, options, &mut report).map(|()| report)
+    }
+
+    pub(crate) fn repair_siafiles(
+        &self,
+        files: &SiaFiles,
+        root: &Path,
+        options: &RepairOptions,
+    ) -> Result<Report> {
+        let mut report = Report::default();
+        Workspace::check_alone(root)?;
+        for found in files.iter() {
+            let outcome = found.and_then(|found| match () {
+                () if found.is_legacy => Err(Error::ReadOnly.at(&found.path)),
+                () if found.is_replayed => Err(Error::BadPath(
+                    "siad's log has a change to it, so it can only be read or converted",
+                )
+                .at(&found.path)),
+                () => {
+                    let file = SiaFile::open(&found.path).at(&found.path)?;
+                    self.repair_into(&file, options, &mut report).at(&found.path)?;
+                    file.close().at(&found.path)
+                }
+            });
+            self.check_cancelled()?;
+            outcome.unwrap_or_else(|error| report.record(self, Err(error)));
+        }
+        Ok(report)
+    }
+
+    fn repair_into(
+        &self,
+        file: &SiaFile,
+        options: &RepairOptions,
+        report: &mut Report,
+    ) -> Result<()> {
+        let (snapshot, path) = (file.snapshot()?, file.path());
+        let mut restorer = Restorer::new(self, options, vec![ledger::owner(&path)?]);
+        let summary = restorer.run(snapshot.units(self)?, |number, restored| {
+            let (added, failure) = (&restored.added, &restored.failure);
+            if !added.is_empty() || failure.is_some() != snapshot.chunk(number).is_stuck() {
+                file.batch(|batch| {
+                    added
+                        .iter()
+                        .try_for_each(|(row, placed)| add(batch, number, *row, *placed, options))?;
+                    batch.set_stuck(number, failure.is_some())
+                })?;
+            }
+            Ok(())
+        })?;
+        summary
+            .outcomes(snapshot.header().size())
+            .for_each(|outcome| report.record(self, outcome.at(&path)));
+        Ok(())
+    }
+}
+
+/// A host that is only away keeps its entry, unless that would crowd the new one out of the slot.
+fn add(
+    batch: &mut Batch<'_>,
+    chunk: u64,
+    row: usize,
+    Placed { host, root }: Placed,
+    options: &RepairOptions,
+) -> us_siafile::Result<()> {
+    let is_obsolete = |old| old == host || options.move_off.contains(&old);
+    batch.retain_pieces(chunk, |piece, old| piece.index != row || !old.is_some_and(is_obsolete))?;
+    // Defragmenting drops what lies on hosts that are not in use.
+    let in_use = batch
+        .header()
+        .hosts()
+        .iter()
+        .filter(|entry| entry.is_used())
+        .filter_map(|entry| entry.key());
+    if batch.header().hosts().iter().any(|entry| entry.key() == Some(host) && !entry.is_used()) {
+        batch.set_used_hosts(&Vec::from_iter(in_use.chain([host])));
+    }
+    batch.add_piece(chunk, row, host, root)?;
+    let is_new = |piece: &us_siafile::Piece| {
+        piece.index == row && batch.header().hosts()[piece.host].key() == Some(host)
+    };
+    if !batch.chunk(chunk)?.pieces().iter().any(is_new) {
+        batch.retain_pieces(chunk, |piece, _| piece.index != row)?;
+        batch.add_piece(chunk, row, host, root)?;
+    }
+    Ok(())
+}
