@@ -1,6 +1,8 @@
 //! Prints how we compare with our peers: `us-benches [--json] [GROUP...]`.
 
+mod data;
 mod measure;
+mod programs;
 mod rows;
 
 use std::process::ExitCode;
@@ -17,7 +19,10 @@ fn main() -> ExitCode {
     }
     let rows = rows::GROUPS
         .iter()
-        .filter(|(group, _)| names.is_empty() || names.iter().any(|name| name == group))
+        .filter(|(group, _)| {
+            (names.is_empty() && *group != rows::ON_REQUEST)
+                || names.iter().any(|name| name == group)
+        })
         .flat_map(|(_, measure)| measure());
     if flags.is_empty() {
         print_table(rows);
@@ -34,7 +39,9 @@ fn print_table(rows: impl Iterator<Item = Row>) {
         let Row { name, peer, unit, ours, theirs, .. } = &row;
         let [low, median, high] = [1, 2, 3].map(|which| row.quartile(which));
         println!(
-            "| `{name}` | {peer} | {ours:.1} {unit} | {theirs:.1} {unit} | {median:.2} | {low:.2} to {high:.2} |"
+            "| `{name}` | {peer} | {} {unit} | {} {unit} | {median:.2} | {low:.2} to {high:.2} |",
+            rounded(*ours),
+            rounded(*theirs)
         );
     }
 }
@@ -51,4 +58,9 @@ fn print_json(rows: impl Iterator<Item = Row>) {
         })
     });
     println!("{:#}", objects.collect::<serde_json::Value>());
+}
+
+/// To three digits or more.
+fn rounded(value: f64) -> String {
+    format!("{value:.*}", usize::from(value < 100.0) + usize::from(value < 10.0))
 }

@@ -1,8 +1,24 @@
-//! Times two contestants in alternating rounds, so that a noisy machine slows both alike.
+//! Times contestants in alternating rounds, so that a noisy machine slows all alike.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
+use rustix::thread::{CpuSet, sched_getaffinity, sched_setaffinity};
 use rustix::time::{ClockId, clock_gettime};
+
+/// What one side spent in one round, and a digest of what it made.
+#[derive(Clone, Copy)]
+pub struct Round {
+    pub cost: f64,
+    pub digest: u64,
+}
+
+impl From<f64> for Round {
+    fn from(cost: f64) -> Self {
+        Self { cost, digest: 0 }
+    }
+}
+
+pub type Contestant<'a> = (&'static str, Box<dyn FnMut() -> Round + 'a>);
 
 /// One line of the table.
 #[derive(Debug)]
@@ -17,100 +33,126 @@ pub struct Row {
 }
 
 impl Row {
-    /// Runs both sides `rounds` times after a warm-up. Each returns the cost of its round.
-    pub fn alternate(
-        name: &str,
-        peer: &'static str,
-        unit: &'static str,
-        rounds: usize,
-        mut ours: impl FnMut() -> f64,
-        mut theirs: impl FnMut() -> f64,
-    ) -> Self {
-        ours();
-        theirs();
-        let costs: Vec<(f64, f64)> = (0..rounds)
-            .map(|round| {
-                if round % 2 == 0 {
-                    (ours(), theirs())
-                } else {
-                    let first = theirs();
-                    (ours(), first)
-                }
-            })
-            .collect();
+    /// Our cost and theirs, for each round.
+    pub fn of(name: &str, peer: &'static str, unit: &'static str, costs: &[(f64, f64)]) -> Self {
         Self {
             name: name.to_owned(),
             peer,
             unit,
-            ours: sorted(costs.iter().map(|cost| cost.0))[rounds / 2],
-            theirs: sorted(costs.iter().map(|cost| cost.1))[rounds / 2],
+            ours: sorted(costs.iter().map(|cost| cost.0))[costs.len() / 2],
+            theirs: sorted(costs.iter().map(|cost| cost.1))[costs.len() / 2],
             ratios: sorted(costs.iter().map(|(ours, theirs)| theirs / ours)),
         }
     }
 
-    /// Compares the CPU time that each side takes over `bytes` of input, reported in MB/s.
-    pub fn throughput(
+    /// Runs all sides in turn, `rounds` times after a warm-up, and keeps the peer that does best.
+    pub fn race<'a>(
+        name: &str,
+        rounds: usize,
+        ours: impl FnMut() -> Round + 'a,
+        mut peers: Vec<Contestant<'a>>,
+    ) -> Self {
+        peers.insert(0, ("us", Box::new(ours)));
+        let mut costs = vec![Vec::new(); peers.len()];
+        for _ in 0..=rounds {
+            let mut expected = None;
+            for ((side, run), costs) in peers.iter_mut().zip(&mut costs) {
+                let Round { cost, digest } = run();
+                assert_eq!(
+                    digest,
+                    *expected.get_or_insert(digest),
+                    "{name}: {side} has another result"
+                );
+                costs.push(cost);
+            }
+        }
+        let against = |peer: usize| {
+            let pairs = costs[0].iter().copied().zip(costs[peer].iter().copied());
+            Self::of(name, peers[peer].0, "s", &Vec::from_iter(pairs.skip(1)))
+        };
+        (1..peers.len())
+            .map(against)
+            .min_by(|a, b| a.quartile(2).total_cmp(&b.quartile(2)))
+            .expect("there is a peer")
+    }
+
+    pub fn duel<'a, R: Into<Round>>(
         name: &str,
         peer: &'static str,
-        bytes: usize,
         rounds: usize,
-        mut ours: impl FnMut(),
-        mut theirs: impl FnMut(),
+        mut ours: impl FnMut() -> R + 'a,
+        mut theirs: impl FnMut() -> R + 'a,
     ) -> Self {
-        let ours = || cpu_time(&mut ours).as_secs_f64();
-        let theirs = || cpu_time(&mut theirs).as_secs_f64();
-        let mut row = Self::alternate(name, peer, "MB/s", rounds, ours, theirs);
-        row.ours = bytes as f64 / row.ours / 1e6;
-        row.theirs = bytes as f64 / row.theirs / 1e6;
-        row
+        Self::race(
+            name,
+            rounds,
+            move || ours().into(),
+            vec![(peer, Box::new(move || theirs().into()))],
+        )
+    }
+
+    /// Shows the seconds of a round over `bytes` of input as a speed.
+    pub fn as_speed(self, bytes: usize) -> Self {
+        let speed = |seconds: f64| bytes as f64 / seconds / 1e6;
+        Self { unit: "MB/s", ours: speed(self.ours), theirs: speed(self.theirs), ..self }
+    }
+
+    /// Shows the seconds of a round of `calls` as the time of one.
+    pub fn as_time_of_each(self, calls: usize) -> Self {
+        let each = |seconds: f64| seconds * 1e6 / calls as f64;
+        Self { unit: "µs", ours: each(self.ours), theirs: each(self.theirs), ..self }
     }
 
     /// The ratio at a quarter (1), half (2) or three quarters (3) of the rounds.
     pub fn quartile(&self, which: usize) -> f64 {
-        self.ratios[(self.ratios.len() - 1) * which / 4]
+        self.ratios[self.ratios.len() * which / 4]
     }
 }
 
-/// CPU time of the whole process, so that a peer's helper threads are counted too.
-pub fn cpu_time(work: impl FnOnce()) -> Duration {
+/// CPU seconds of the whole process, so that helper threads are counted too.
+pub fn cpu_time(work: impl FnOnce()) -> f64 {
     let now = || Duration::try_from(clock_gettime(ClockId::ProcessCPUTime)).unwrap_or_default();
     let start = now();
     work();
-    now() - start
+    (now() - start).as_secs_f64()
+}
+
+/// CPU seconds, in user and kernel mode, of the programs that `work` waits for.
+pub fn cpu_time_of_children(work: impl FnOnce()) -> f64 {
+    let ticks = || -> f64 {
+        let status = std::fs::read_to_string("/proc/self/stat").expect("this is Linux");
+        status.split(' ').skip(15).take(2).flat_map(str::parse::<f64>).sum()
+    };
+    let start = ticks();
+    work();
+    (ticks() - start) / 100.0
 }
 
 /// Seconds on the clock.
 pub fn wall_time(work: impl FnOnce()) -> f64 {
-    let start = std::time::Instant::now();
+    let start = Instant::now();
     work();
     start.elapsed().as_secs_f64()
 }
 
-/// By how many MiB `work` raises the resident memory at its peak. Needs Linux.
-pub fn peak_memory(work: impl FnOnce()) -> f64 {
-    let read = |name: &str| -> f64 {
-        let status = std::fs::read_to_string("/proc/self/status").expect("this is Linux");
-        let line =
-            status.lines().find_map(|line| line.strip_prefix(name)).expect("it has the field");
-        line.trim_end_matches("kB").trim().parse::<f64>().expect("it is a number") / 1024.0
-    };
-    std::fs::write("/proc/self/clear_refs", "5").expect("the peak can be reset");
-    let before = read("RssAnon:") + read("RssFile:");
-    work();
-    read("VmHWM:") - before
+/// A figure in the status of a process, such as `VmHWM`, in MiB.
+pub fn memory(process: impl std::fmt::Display, field: &str) -> Option<f64> {
+    let status = std::fs::read_to_string(format!("/proc/{process}/status")).ok()?;
+    let line = status.lines().find_map(|line| line.strip_prefix(field)?.strip_prefix(':'))?;
+    line.trim_end_matches("kB").trim().parse().ok().map(|kib: f64| kib / 1024.0)
 }
 
-/// Runs `work` where a peer that uses rayon finds a single thread.
-pub fn on_one_core<T: Send>(work: impl FnOnce() -> T + Send) -> T {
-    let pool = rayon::ThreadPoolBuilder::new().num_threads(1).build();
-    pool.expect("a thread can be started").install(work)
-}
-
-/// The same incompressible bytes in every run.
-pub fn seeded_bytes(seed: u64, len: usize) -> Vec<u8> {
-    let mut bytes = vec![0; len];
-    fastrand::Rng::with_seed(seed).fill(&mut bytes);
-    bytes
+/// Confines `work`, and the threads and programs that it starts, to so many cores.
+pub fn on_cores<T>(count: usize, work: impl FnOnce() -> T) -> T {
+    let (all, mut some) = (sched_getaffinity(None).expect("this is Linux"), CpuSet::new());
+    (0..CpuSet::MAX_CPU)
+        .filter(|core| all.is_set(*core))
+        .take(count)
+        .for_each(|core| some.set(core));
+    sched_setaffinity(None, &some).expect("the cores are ours");
+    let result = work();
+    sched_setaffinity(None, &all).expect("the cores are ours");
+    result
 }
 
 fn sorted(values: impl Iterator<Item = f64>) -> Vec<f64> {

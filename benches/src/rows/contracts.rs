@@ -9,7 +9,8 @@ use us_renter::{
     Contract, ContractFile, ContractFormat, HostKey, Result, RootsState, SectorRoot, save_contract,
 };
 
-use crate::measure::{Row, cpu_time, seeded_bytes};
+use crate::data::seeded;
+use crate::measure::{Row, cpu_time};
 
 pub fn rows() -> Vec<Row> {
     let folder = tempfile::tempdir().expect("a folder can be made");
@@ -22,9 +23,9 @@ pub fn rows() -> Vec<Row> {
                 Some(RootsState::Whole)
             )
         };
-        move || cpu_time(|| (0..50).for_each(|_| open())).as_secs_f64() * 1e6 / 50.0
+        move || cpu_time(|| (0..50).for_each(|_| open()))
     });
-    vec![Row::alternate("open-contract-1tb", "an empty contract", "µs", 41, full, empty)]
+    vec![Row::duel("open-contract-1tb", "an empty contract", 41, full, empty).as_time_of_each(50)]
 }
 
 fn create(path: &Path, sectors: usize) -> Result<()> {
@@ -36,7 +37,7 @@ fn create(path: &Path, sectors: usize) -> Result<()> {
     );
     save_contract(&contract, ContractFormat::V1Counted, path, false)?;
     let mut file = ContractFile::open(path)?;
-    let roots = seeded_bytes(1, 32 * sectors);
+    let roots = seeded(1, 32 * sectors);
     file.replace_roots(
         0,
         &Vec::from_iter(roots.as_chunks().0.iter().copied().map(SectorRoot::from_bytes)),

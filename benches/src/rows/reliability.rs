@@ -7,7 +7,7 @@ use std::thread;
 use us_renter::hosts::{Fault, FaultyHost};
 use us_renter::{DirectoryHost, HostKey, MemoryHost, Renter, UploadOptions};
 
-use crate::measure::{Row, peak_memory, wall_time};
+use crate::measure::{Row, memory, wall_time};
 
 /// Each of a host's four reads at a time moves this much.
 const HEALTHY: Fault = Fault::Trickling { bytes_per_second: 4_000_000 };
@@ -45,7 +45,7 @@ fn slow_hosts() -> [Row; 2] {
         ("third-trickling", Fault::Trickling { bytes_per_second: 100_000 }),
     ]
     .map(|(name, fault)| {
-        Row::alternate(name, "all hosts healthy", "s", 5, || download(fault), || download(HEALTHY))
+        Row::duel(name, "all hosts healthy", 5, || download(fault), || download(HEALTHY))
     })
 }
 
@@ -66,14 +66,8 @@ fn many_transfers() -> Row {
             .and_then(|mut file| file.copy_to(io::sink()))
             .expect("it comes back");
     };
-    let peak =
-        peak_memory(|| thread::scope(|scope| (0..64).for_each(|_| drop(scope.spawn(round_trip)))));
-    Row {
-        name: "memory-64-transfers".into(),
-        peer: "the budget",
-        unit: "MiB",
-        ours: peak,
-        theirs: BUDGET_MIB,
-        ratios: vec![BUDGET_MIB / peak],
-    }
+    let before = memory("self", "VmRSS").expect("this is Linux");
+    thread::scope(|scope| (0..64).for_each(|_| drop(scope.spawn(round_trip))));
+    let peak = memory("self", "VmHWM").expect("this is Linux") - before;
+    Row::of("memory-64-transfers", "the budget", "MiB", &[(peak, BUDGET_MIB)])
 }

@@ -5,11 +5,15 @@ use alloc::vec;
 use alloc::vec::Vec;
 use core::fmt;
 
+use crate::backend::Job;
 use crate::error::{check_count, check_lengths, common_length};
-use crate::{Decoder, Error, Layout, MAX_SHARDS, backend, field};
+use crate::fft::Program;
+use crate::{Decoder, Error, Layout, MAX_SHARDS, field};
 
 /// The bytes of each shard whose parity is computed at a time, to be compared.
 const COMPARED: usize = 4096;
+/// A matrix of fewer cells is never slower than the FFT.
+const FFT_FROM: usize = 32;
 
 /// An m-of-n code. A shard's place among the n is its *row*; the data shards come first.
 ///
@@ -19,6 +23,8 @@ pub struct Code {
     data_shards: usize,
     total_shards: usize,
     parity: Arc<[u8]>,
+    /// Where that is quicker than the matrix.
+    fft: Option<Arc<Program>>,
 }
 
 impl Code {
@@ -32,7 +38,11 @@ impl Code {
         }
         let mut rows = (0..=u8::MAX).take(total_shards);
         let data: Vec<u8> = rows.by_ref().take(data_shards).collect();
-        Ok(Self { data_shards, total_shards, parity: field::matrix(&data, rows).into() })
+        let parity: Arc<[u8]> = field::matrix(&data, rows).into();
+        let fft = (parity.len() >= FFT_FROM).then(|| Program::new(data_shards, total_shards));
+        // A step takes about as long as a cell.
+        let fft = fft.filter(|fft| fft.steps.len() < parity.len()).map(Arc::new);
+        Ok(Self { data_shards, total_shards, parity, fft })
     }
 
     /// m, the shards that are needed.
@@ -62,7 +72,7 @@ impl Code {
         let (data, mut parity) = (slices(data), slices_mut(parity));
         check_count(self.total_shards - self.data_shards, parity.len())?;
         check_lengths(common_length(self.data_shards, &data)?, &parity)?;
-        backend::combine(&self.parity, &data, &mut parity);
+        self.parity_of(&data, &mut parity);
         Ok(())
     }
 
@@ -99,7 +109,7 @@ impl Code {
             let (data, parity) = band.split_at(self.data_shards);
             let mut expected: Vec<&mut [u8]> =
                 scratch.chunks_mut(width).take(parity.len()).collect();
-            backend::combine(&self.parity, data, &mut expected);
+            self.parity_of(data, &mut expected);
             expected == parity
         }))
     }
@@ -136,6 +146,10 @@ impl Code {
         present: &[bool],
     ) -> Result<(), Error> {
         self.rebuild_below(self.data_shards, slices_mut(shards), present)
+    }
+
+    fn parity_of(&self, inputs: &[&[u8]], outputs: &mut [&mut [u8]]) {
+        Job { matrix: &self.parity, fft: self.fft.as_deref(), inputs, outputs }.run();
     }
 
     fn rebuild_below(

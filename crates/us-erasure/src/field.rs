@@ -37,6 +37,11 @@ pub(crate) const fn multiply(mut a: u8, mut b: u8) -> u8 {
     product
 }
 
+/// `b` is not zero.
+pub(crate) fn divide(a: u8, b: u8) -> u8 {
+    multiply(a, EXP[(255 - usize::from(LOG[usize::from(b)])) % 255])
+}
+
 /// For each `wanted` row, the factors of the `known` rows whose sum it is.
 pub(crate) fn matrix(known: &[u8], wanted: impl Iterator<Item = u8>) -> Vec<u8> {
     let distance = |a: u8, b: u8| usize::from(LOG[usize::from(a ^ b)]);

@@ -27,6 +27,7 @@ mod backend;
 mod code;
 mod decoder;
 mod error;
+mod fft;
 mod field;
 mod layout;
 

@@ -4,7 +4,8 @@
 
 use core::arch::x86_64::*;
 
-use super::vectors::{self, Vectors};
+use super::vectors::{PRODUCTS, Products, Vectors};
+use super::{Job, kernel};
 
 cpufeatures::new!(cpuid, "avx2");
 
@@ -17,18 +18,25 @@ impl Avx2 {
         cpuid::get().then_some(Self(()))
     }
 
-    pub fn combine(self, matrix: &[u8], inputs: &[&[u8]], outputs: &mut [&mut [u8]]) {
+    pub fn run(self, job: &mut Job<'_, '_>) {
         #[target_feature(enable = "avx2")]
-        fn enabled(cpu: Avx2, matrix: &[u8], inputs: &[&[u8]], outputs: &mut [&mut [u8]]) {
-            vectors::combine(cpu, matrix, inputs, outputs);
+        fn enabled(cpu: Avx2, job: &mut Job<'_, '_>) {
+            kernel::run(cpu, job);
+            _mm_sfence();
         }
         // SAFETY: `self` shows that there is AVX2.
-        unsafe { enabled(self, matrix, inputs, outputs) }
+        unsafe { enabled(self, job) }
     }
 }
 
 impl Vectors<32> for Avx2 {
     type Vector = __m256i;
+    type Factor = Products;
+
+    #[inline(always)]
+    fn factor(value: u8) -> Self::Factor {
+        PRODUCTS[usize::from(value)]
+    }
 
     #[inline(always)]
     fn load(self, bytes: &[u8; 32]) -> __m256i {
@@ -43,26 +51,35 @@ impl Vectors<32> for Avx2 {
     }
 
     #[inline(always)]
+    fn stream(self, vector: __m256i, bytes: &mut [u8; 32]) {
+        let place: *mut __m256i = bytes.as_mut_ptr().cast();
+        assert!(place.is_aligned());
+        // SAFETY: there is AVX2, the place is aligned, and nothing touches it before the fence in `run`.
+        unsafe { _mm256_stream_si256(place, vector) }
+    }
+
+    #[inline(always)]
+    fn prefetch(self, address: *const u8) {
+        // SAFETY: a prefetch reads nothing, so any address will do.
+        unsafe { _mm_prefetch::<_MM_HINT_T0>(address.cast()) }
+    }
+
+    #[inline(always)]
     fn xor(self, a: __m256i, b: __m256i) -> __m256i {
         // SAFETY: `self` shows that there is AVX2.
         unsafe { _mm256_xor_si256(a, b) }
     }
 
     #[inline(always)]
-    fn nibbles(self, vector: __m256i) -> [__m256i; 2] {
-        // SAFETY: `self` shows that there is AVX2.
+    fn multiply(self, Products([of_low, of_high]): &Products, vector: __m256i) -> __m256i {
+        // SAFETY: there is AVX2, and each load takes 16 bytes at any alignment.
         unsafe {
             let mask = _mm256_set1_epi8(0x0f);
-            [_mm256_and_si256(vector, mask), _mm256_and_si256(_mm256_srli_epi64::<4>(vector), mask)]
-        }
-    }
-
-    #[inline(always)]
-    fn look_up(self, table: &[u8; 16], nibbles: __m256i) -> __m256i {
-        // SAFETY: there is AVX2, and the load takes 16 bytes at any alignment.
-        unsafe {
-            let table = _mm256_broadcastsi128_si256(_mm_loadu_si128(table.as_ptr().cast()));
-            _mm256_shuffle_epi8(table, nibbles)
+            let low = _mm256_and_si256(vector, mask);
+            let high = _mm256_and_si256(_mm256_srli_epi64::<4>(vector), mask);
+            let of_low = _mm256_broadcastsi128_si256(_mm_loadu_si128(of_low.as_ptr().cast()));
+            let of_high = _mm256_broadcastsi128_si256(_mm_loadu_si128(of_high.as_ptr().cast()));
+            _mm256_xor_si256(_mm256_shuffle_epi8(of_low, low), _mm256_shuffle_epi8(of_high, high))
         }
     }
 }

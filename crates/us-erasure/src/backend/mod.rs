@@ -1,15 +1,57 @@
 //! The one operation that has to be fast, and the choice of who does it.
 
+#![cfg_attr(not(any(target_arch = "x86_64", target_arch = "aarch64")), allow(dead_code))]
+
 #[cfg(target_arch = "x86_64")]
 mod avx2;
+#[cfg(target_arch = "x86_64")]
+mod gfni;
+mod kernel;
+#[cfg(all(target_arch = "aarch64", target_feature = "neon"))]
+mod neon;
 mod portable;
 #[cfg(target_arch = "x86_64")]
+mod ssse3;
 mod vectors;
+
+use crate::fft::Program;
+
+/// Makes each output the sum of the inputs, each times its factor in that output's row of `matrix`.
+/// There is at least one input, and all shards are equally long.
+pub(crate) struct Job<'a, 'b> {
+    pub matrix: &'a [u8],
+    /// A cheaper way to the same outputs.
+    pub fft: Option<&'a Program>,
+    pub inputs: &'a [&'a [u8]],
+    pub outputs: &'a mut [&'b mut [u8]],
+}
+
+impl Job<'_, '_> {
+    pub fn run(mut self) {
+        debug_assert_eq!(self.matrix.len(), self.inputs.len() * self.outputs.len());
+        if let [input] = self.inputs {
+            // In a 1-of-n code every factor is 1.
+            return self.outputs.iter_mut().for_each(|output| output.copy_from_slice(input));
+        }
+        Backend::available().next().unwrap_or(Backend::Portable).run(&mut self);
+    }
+}
+
+/// Runs a [`Job`] by its matrix.
+pub(crate) fn combine(matrix: &[u8], inputs: &[&[u8]], outputs: &mut [&mut [u8]]) {
+    Job { matrix, fft: None, inputs, outputs }.run();
+}
 
 #[derive(Debug, Clone, Copy)]
 enum Backend {
     #[cfg(target_arch = "x86_64")]
+    Gfni(gfni::Gfni),
+    #[cfg(target_arch = "x86_64")]
     Avx2(avx2::Avx2),
+    #[cfg(target_arch = "x86_64")]
+    Ssse3(ssse3::Ssse3),
+    #[cfg(all(target_arch = "aarch64", target_feature = "neon"))]
+    Neon,
     Portable,
 }
 
@@ -18,65 +60,119 @@ impl Backend {
     fn available() -> impl Iterator<Item = Self> {
         let candidates = [
             #[cfg(target_arch = "x86_64")]
+            gfni::Gfni::detect().map(Self::Gfni),
+            #[cfg(target_arch = "x86_64")]
             avx2::Avx2::detect().map(Self::Avx2),
+            #[cfg(target_arch = "x86_64")]
+            ssse3::Ssse3::detect().map(Self::Ssse3),
+            #[cfg(all(target_arch = "aarch64", target_feature = "neon"))]
+            Some(Self::Neon),
             Some(Self::Portable),
         ];
         candidates.into_iter().flatten()
     }
 
-    fn combine(self, matrix: &[u8], inputs: &[&[u8]], outputs: &mut [&mut [u8]]) {
+    fn run(self, job: &mut Job<'_, '_>) {
         match self {
             #[cfg(target_arch = "x86_64")]
-            Self::Avx2(avx2) => avx2.combine(matrix, inputs, outputs),
-            Self::Portable => portable::combine(matrix, inputs, outputs, 0),
+            Self::Gfni(cpu) => cpu.run(job),
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx2(cpu) => cpu.run(job),
+            #[cfg(target_arch = "x86_64")]
+            Self::Ssse3(cpu) => cpu.run(job),
+            #[cfg(all(target_arch = "aarch64", target_feature = "neon"))]
+            Self::Neon => kernel::run(neon::Neon, job),
+            Self::Portable => portable::run(job, 0..job.inputs[0].len()),
         }
     }
-}
-
-/// Makes each output the sum of the inputs, each times its factor in that output's row of `matrix`.
-/// There is at least one input, and all shards are equally long.
-pub(crate) fn combine(matrix: &[u8], inputs: &[&[u8]], outputs: &mut [&mut [u8]]) {
-    debug_assert_eq!(matrix.len(), inputs.len() * outputs.len());
-    if let [input] = inputs {
-        // In a 1-of-n code every factor is 1.
-        return outputs.iter_mut().for_each(|output| output.copy_from_slice(input));
-    }
-    Backend::available().next().unwrap_or(Backend::Portable).combine(matrix, inputs, outputs);
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
 
-    #[test]
-    fn every_back_end_equals_the_reference_at_any_shape_and_alignment() {
-        let mut rng = fastrand::Rng::with_seed(1);
-        let mut bytes = vec![0; 40_000];
-        rng.fill(&mut bytes);
-        for len in (0..200).chain([1023, 1024, 4095, 4096, 4097, 8191, 8257, 33_333]) {
-            let inputs: Vec<&[u8]> =
-                (0..rng.usize(1..40)).map(|_| &bytes[rng.usize(..999)..][..len]).collect();
-            let matrix: Vec<u8> = (0..inputs.len() * rng.usize(..14)).map(|_| rng.u8(..)).collect();
-            let shifts: Vec<usize> = matrix.chunks(inputs.len()).map(|_| rng.usize(..64)).collect();
-            let run = |backend: Backend| {
-                let mut buffers = vec![vec![0xa5; len + 128]; shifts.len()];
-                let outputs = buffers
-                    .iter_mut()
-                    .zip(&shifts)
-                    .map(|(buffer, &shift)| &mut buffer[shift..][..len]);
-                backend.combine(&matrix, &inputs, &mut outputs.collect::<Vec<_>>());
-                buffers
-            };
-            for backend in Backend::available() {
-                assert!(run(backend) == run(Backend::Portable), "{backend:?}, length {len}");
-            }
+    /// Each output lies in the middle of a buffer, so that a stray write shows.
+    fn assert_all_agree(
+        matrix: &[u8],
+        fft: Option<&Program>,
+        inputs: &[&[u8]],
+        rng: &mut fastrand::Rng,
+    ) {
+        let len = inputs[0].len();
+        let shifts: Vec<usize> = matrix
+            .chunks(inputs.len())
+            .map(|_| [0, 0, 16, rng.usize(..64)][rng.usize(..4)])
+            .collect();
+        let run = |backend: Backend| {
+            let mut buffers = vec![vec![0xa5; len + 128]; shifts.len()];
+            let outputs =
+                buffers.iter_mut().zip(&shifts).map(|(buffer, &shift)| &mut buffer[shift..][..len]);
+            backend.run(&mut Job { matrix, fft, inputs, outputs: &mut Vec::from_iter(outputs) });
+            buffers
+        };
+        let expected = run(Backend::Portable);
+        for backend in Backend::available() {
+            assert!(
+                run(backend) == expected,
+                "{backend:?}, {} to {} of {len}",
+                inputs.len(),
+                shifts.len()
+            );
         }
     }
 
     #[test]
-    #[cfg(target_arch = "x86_64")]
-    fn avx2_is_chosen_exactly_where_it_exists() {
-        let chosen = matches!(Backend::available().next(), Some(Backend::Avx2(_)));
-        assert_eq!(chosen, is_x86_feature_detected!("avx2"));
+    fn every_back_end_equals_the_reference_at_any_shape_and_alignment() {
+        let (mut rng, mut bytes) = (fastrand::Rng::with_seed(1), vec![0; 400_000]);
+        rng.fill(&mut bytes);
+        for len in
+            (0..300).chain([1023, 1024, 4095, 4096, 4097, 8191, 8257, 33_333, 300_001, 300_032])
+        {
+            let inputs: Vec<&[u8]> =
+                (0..rng.usize(1..40)).map(|_| &bytes[rng.usize(..999)..][..len]).collect();
+            let outputs = if len > 100_000 { 15 } else { rng.usize(..24) };
+            let matrix: Vec<u8> = (0..inputs.len() * outputs).map(|_| rng.u8(..)).collect();
+            assert_all_agree(&matrix, None, &inputs, &mut rng);
+        }
+    }
+
+    #[test]
+    fn the_fft_gives_the_parity_of_the_matrix() {
+        let (mut rng, mut bytes) = (fastrand::Rng::with_seed(2), vec![0; 300_000]);
+        rng.fill(&mut bytes);
+        let small = (1..=18).flat_map(|n| (1..=n).map(move |m| (m, n, 2100)));
+        for (m, n, len) in small.chain([
+            (10, 30, 250_001),
+            (30, 40, 2100),
+            (37, 256, 2100),
+            (255, 256, 2100),
+            (128, 256, 2100),
+        ]) {
+            let inputs: Vec<&[u8]> = (0..m).map(|_| &bytes[rng.usize(..9999)..][..len]).collect();
+            let matrix = crate::field::matrix(
+                &Vec::from_iter((0..m).map(|row| row as u8)),
+                (m..n).map(|row| row as u8),
+            );
+            assert_all_agree(&matrix, Some(&Program::new(m, n)), &inputs, &mut rng);
+        }
+    }
+
+    #[test]
+    fn the_best_back_end_of_the_processor_is_chosen() {
+        #[cfg(target_arch = "x86_64")]
+        let expected = match () {
+            () if is_x86_feature_detected!("avx512bw")
+                && is_x86_feature_detected!("gfni")
+                && !cfg!(us_without_avx512) =>
+            {
+                "Gfni"
+            }
+            () if is_x86_feature_detected!("avx2") => "Avx2",
+            () if is_x86_feature_detected!("ssse3") => "Ssse3",
+            () => "Portable",
+        };
+        #[cfg(not(target_arch = "x86_64"))]
+        let expected = if cfg!(target_arch = "aarch64") { "Neon" } else { "Portable" };
+        assert!(format!("{:?}", Backend::available().next().unwrap()).starts_with(expected));
     }
 }

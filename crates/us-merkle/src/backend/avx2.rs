@@ -6,7 +6,7 @@ use core::arch::asm;
 use core::arch::x86_64::*;
 use core::mem::transmute;
 
-use super::blake2b::{self, Word};
+use super::blake2b::{self, Word, operations};
 use super::lanes::Lanes;
 
 cpufeatures::new!(cpuid, "avx2");
@@ -102,16 +102,6 @@ fn shuffle<const ROTATION: usize>(mut vector: __m256i) -> __m256i {
         );
     }
     vector
-}
-
-macro_rules! operations {
-    ($(fn $name:ident($self:ident $(, $argument:ident: $type:ty)?) = $body:expr;)*) => {$(
-        #[inline(always)]
-        fn $name($self $(, $argument: $type)?) -> Self {
-            // SAFETY: `self` shows that there is AVX2.
-            Self(unsafe { $body })
-        }
-    )*};
 }
 
 impl Word for Vector {

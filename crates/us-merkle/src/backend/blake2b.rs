@@ -17,6 +17,18 @@ pub(super) trait Word: Copy {
     fn rotate_right_63(self) -> Self;
 }
 
+/// Writes the methods of [`Word`] for a wrapper around a register, from one intrinsic each.
+macro_rules! operations {
+    ($(fn $name:ident($self:ident $(, $argument:ident: $type:ty)?) = $body:expr;)*) => {$(
+        #[inline(always)]
+        fn $name($self $(, $argument: $type)?) -> Self {
+            // SAFETY: `self` shows that the processor has these instructions.
+            Self(unsafe { $body })
+        }
+    )*};
+}
+pub(super) use operations;
+
 const IV: [u64; 8] = [
     0x6a09_e667_f3bc_c908,
     0xbb67_ae85_84ca_a73b,

@@ -29,12 +29,17 @@ pub(super) fn subtree_roots<const N: usize, H: Half>(
 ) {
     for (halves, roots) in halves.chunks(N * width).zip(roots.chunks_mut(N)) {
         if roots.len() < N && width >= 2 * N {
-            // Too few subtrees to fill the lanes, so each is shared out among them.
-            let mut parts = [[Hash::default(); N]; N];
-            for (parts, subtree) in parts.iter_mut().zip(halves.chunks(width)) {
-                *parts = side_by_side(lanes, subtree, width / N);
-            }
-            subtree_roots(lanes, parts[..roots.len()].as_flattened(), N, roots);
+            // Too few subtrees to fill the lanes, so as many as divide them evenly are cut into parts.
+            let count = 1 << roots.len().ilog2();
+            let ((front, rest), (first_roots, other_roots)) =
+                (halves.split_at(count * width), roots.split_at_mut(count));
+            subtree_roots(
+                lanes,
+                &side_by_side(lanes, front, count * width / N),
+                N / count,
+                first_roots,
+            );
+            subtree_roots(lanes, rest, width, other_roots);
         } else if halves.len() == 2 {
             portable::subtree_roots(halves, width, roots);
         } else {
@@ -52,15 +57,16 @@ fn side_by_side<const N: usize, H: Half>(
     let subtrees: [&[H]; N] =
         array::from_fn(|lane| halves.chunks(width).nth(lane).unwrap_or(&halves[..width]));
     let load = |index: usize| lanes.load(array::from_fn(|lane| subtrees[lane][index].bytes()));
-    let mut stack = [load(0); SECTOR_HEIGHT as usize + 1];
+    let mut stack = [None; SECTOR_HEIGHT as usize + 1];
     for message in 0..width / 2 {
         let mut node = load(2 * message + 1);
         lanes.hash(H::PREFIX, &load(2 * message), &mut node);
         let carries = message.trailing_ones() as usize;
-        for left in &stack[..carries] {
+        for left in stack[..carries].iter().flatten() {
             lanes.hash(NODE, left, &mut node);
         }
-        stack[carries] = node;
+        stack[carries] = Some(node);
     }
-    lanes.store(&stack[width.ilog2() as usize - 1]).map(Hash::from_bytes)
+    let top = stack[width.ilog2() as usize - 1].as_ref();
+    top.map_or([[0; 32]; N], |top| lanes.store(top)).map(Hash::from_bytes)
 }

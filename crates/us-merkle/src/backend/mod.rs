@@ -1,11 +1,15 @@
 //! The one operation that has to be fast, and the choice of who does it.
 
+#![cfg_attr(not(target_arch = "x86_64"), allow(dead_code, unused_imports, unused_macros))]
+
 #[cfg(target_arch = "x86_64")]
 mod avx2;
 #[cfg(target_arch = "x86_64")]
+mod avx512;
 mod blake2b;
-#[cfg(target_arch = "x86_64")]
 mod lanes;
+#[cfg(all(target_arch = "aarch64", target_feature = "neon", target_endian = "little"))]
+mod neon;
 pub(crate) mod portable;
 
 use crate::Hash;
@@ -40,7 +44,11 @@ impl Half for Hash {
 #[derive(Debug, Clone, Copy)]
 enum Backend {
     #[cfg(target_arch = "x86_64")]
+    Avx512(avx512::Avx512),
+    #[cfg(target_arch = "x86_64")]
     Avx2(avx2::Avx2),
+    #[cfg(all(target_arch = "aarch64", target_feature = "neon", target_endian = "little"))]
+    Neon,
     Portable,
 }
 
@@ -49,7 +57,15 @@ impl Backend {
     fn available() -> impl Iterator<Item = Self> {
         let candidates = [
             #[cfg(target_arch = "x86_64")]
+            avx512::Avx512::detect().map(Self::Avx512),
+            #[cfg(target_arch = "x86_64")]
             avx2::Avx2::detect().map(Self::Avx2),
+            #[cfg(all(
+                target_arch = "aarch64",
+                target_feature = "neon",
+                target_endian = "little"
+            ))]
+            Some(Self::Neon),
             Some(Self::Portable),
         ];
         candidates.into_iter().flatten()
@@ -58,7 +74,11 @@ impl Backend {
     fn subtree_roots<H: Half>(self, halves: &[H], width: usize, roots: &mut [Hash]) {
         match self {
             #[cfg(target_arch = "x86_64")]
+            Self::Avx512(avx512) => lanes::subtree_roots(avx512, halves, width, roots),
+            #[cfg(target_arch = "x86_64")]
             Self::Avx2(avx2) => lanes::subtree_roots(avx2, halves, width, roots),
+            #[cfg(all(target_arch = "aarch64", target_feature = "neon", target_endian = "little"))]
+            Self::Neon => lanes::subtree_roots(neon::Neon, halves, width, roots),
             Self::Portable => portable::subtree_roots(halves, width, roots),
         }
     }
@@ -109,9 +129,15 @@ mod tests {
     }
 
     #[test]
-    #[cfg(target_arch = "x86_64")]
-    fn avx2_is_chosen_exactly_where_it_exists() {
-        let chosen = matches!(Backend::available().next(), Some(Backend::Avx2(_)));
-        assert_eq!(chosen, is_x86_feature_detected!("avx2"));
+    fn the_best_back_end_of_the_processor_is_chosen() {
+        #[cfg(target_arch = "x86_64")]
+        let expected = match () {
+            () if is_x86_feature_detected!("avx512f") && !cfg!(us_without_avx512) => "Avx512",
+            () if is_x86_feature_detected!("avx2") => "Avx2",
+            () => "Portable",
+        };
+        #[cfg(not(target_arch = "x86_64"))]
+        let expected = if cfg!(target_arch = "aarch64") { "Neon" } else { "Portable" };
+        assert!(format!("{:?}", Backend::available().next().unwrap()).starts_with(expected));
     }
 }

@@ -157,8 +157,9 @@ impl<'a> Restorer<'a> {
             .iter()
             .filter(|piece| !is_bad(piece) && !self.options.move_off.contains(&piece.host));
         // A host that has only a second copy of some row is free for another.
-let mut sound = HashSet::new();
-let mut taken: HashSet<HostKey> = kept.filter(|piece| sound.insert(piece.row)).map(|piece| piece.host).collect();
+        let mut sound = HashSet::new();
+        let mut taken: HashSet<HostKey> =
+            kept.filter(|piece| sound.insert(piece.row)).map(|piece| piece.host).collect();
         self.usual.extend(unit.pieces.iter().map(|piece| (piece.row, piece.host)));
         let (mut missing, mut added) = (
             Vec::from_iter((0..unit.code.total_shards()).filter(|row| !sound.contains(row))),

@@ -67,7 +67,10 @@ fn audit_repair_and_garbage_collection_work_over_the_wire() {
     let (us, hosts) = start(5);
     upkeep_works(&us, &hosts);
     let listed = &us.ok("contracts list --json").json()[0];
-    assert_eq!([&listed["size"], &listed["end_height"]], [hosts.roots(0).len() as u64 * (4 << 20), HEIGHT + 4320]);
+    assert_eq!(
+        [&listed["size"], &listed["end_height"]],
+        [hosts.roots(0).len() as u64 * (4 << 20), HEIGHT + 4320]
+    );
     us.ok("hosts height 304000");
     us.ok("contracts list").says("ends in 2 days");
     us.exits(1, "upload in/small").says("height to be 304000");

@@ -1,0 +1,60 @@
+//! The other programs, which `benches/compare` builds.
+
+use std::io::{BufRead, BufReader, Lines, Write};
+use std::path::{Path, PathBuf};
+use std::process::{Child, ChildStdout, Command, Stdio};
+
+use crate::measure::Round;
+
+pub fn path(name: &str) -> PathBuf {
+    PathBuf::from(std::env::var_os("US_INTEROP").expect("run benches/compare")).join(name)
+}
+
+/// A line that begins with `us`, or with the name of a Go program, to be run in `folder`.
+pub fn command(folder: &Path, line: &str) -> Command {
+    let mut words = line.split(' ');
+    let mut command = Command::new(match words.next() {
+        Some("us") => std::env::current_exe().expect("we have a path").with_file_name("us"),
+        name => path(name.unwrap_or_default()),
+    });
+    command.args(words).current_dir(folder).env("US_HOME", folder.join("home"));
+    command.stdin(Stdio::piped()).stdout(Stdio::piped());
+    command
+}
+
+pub fn run(folder: &Path, line: &str) {
+    let output = command(folder, line).output().expect("it is built");
+    assert!(output.status.success(), "{line}: {}", String::from_utf8_lossy(&output.stderr));
+}
+
+/// A program that answers lines, and ends when this is dropped.
+pub struct Server(Child, Lines<BufReader<ChildStdout>>);
+
+impl Server {
+    pub fn start(folder: &Path, line: &str) -> Self {
+        let mut child = command(folder, line).spawn().expect("it is built");
+        let mut lines = BufReader::new(child.stdout.take().expect("it is piped")).lines();
+        assert!(lines.next().is_some(), "{line} does not start");
+        Self(child, lines)
+    }
+
+    pub fn go_peers() -> Self {
+        Self::start(Path::new("."), "peers")
+    }
+
+    pub fn round(&mut self, request: &str) -> Round {
+        writeln!(self.0.stdin.as_ref().expect("it is piped"), "{request}").expect("it listens");
+        let answer = self.1.next().and_then(Result::ok).unwrap_or_default();
+        let round = answer.split_once(' ').and_then(|(cost, digest)| {
+            Some(Round { cost: cost.parse().ok()?, digest: digest.parse().ok()? })
+        });
+        round.unwrap_or_else(|| panic!("{request} is answered with {answer:?}"))
+    }
+}
+
+impl Drop for Server {
+    fn drop(&mut self) {
+        // Waiting closes its input.
+        let _ = self.0.wait();
+    }
+}

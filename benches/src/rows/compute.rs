@@ -1,0 +1,130 @@
+//! The computing of whole transfers at 10-of-30. Ours go through the renter, with its copies and threads.
+
+use std::cell::RefCell;
+use std::io::Read;
+use std::sync::Arc;
+
+use us_merkle::SECTOR_SIZE;
+use us_renter::hosts::{Deadline, Fault, FaultyHost, Proof, Sector, SegmentRange};
+use us_renter::{
+    Host, HostError, HostErrorKind, HostKey, MemoryHost, Renter, RenterOptions, SectorRoot,
+    UploadOptions,
+};
+
+use crate::data::{digest, host_key, seeded};
+use crate::measure::{Round, Row, cpu_time, on_cores, wall_time};
+use crate::programs::Server;
+
+const CHUNK: usize = 10 * SECTOR_SIZE;
+/// The chunks of a usual file. Go does one in each round, into buffers that it has already.
+const CHUNKS: usize = 10;
+
+pub fn rows() -> Vec<Row> {
+    let file = seeded(1, CHUNK).repeat(CHUNKS);
+    vec![on_cores(1, || upload(&file)), on_cores(1, || download(&file)), two_cores(&file)]
+}
+
+fn renter(hosts: impl Iterator<Item = impl Host + 'static>, threads: usize) -> Renter {
+    Renter::with_options(hosts, &RenterOptions::new().threads(threads)).expect("the hosts differ")
+}
+
+fn options() -> UploadOptions {
+    UploadOptions::new().min_shards(10)
+}
+
+/// Go is given the key and nonces of our first chunk, and must come to the same roots.
+fn upload(file: &[u8]) -> Row {
+    let (renter, mut go, request) = (
+        renter((0..30).map(host_key).map(Drain), 1),
+        Server::go_peers(),
+        RefCell::new(String::new()),
+    );
+    let ours = || {
+        let mut metafile = None;
+        let cost = cpu_time(|| metafile = renter.upload(file, &options()).ok()) / CHUNKS as f64;
+        let metafile = metafile.expect("it is stored");
+        let slices = Vec::from_iter((0..30).filter_map(|row| metafile.shard(row)?.first()));
+        let nonces =
+            Vec::from_iter(slices.iter().map(|slice| hex::encode(slice.nonce().as_bytes())));
+        request.replace(format!(
+            "upload-compute {} {}",
+            hex::encode(metafile.index().key().expose()),
+            nonces.join(" ")
+        ));
+        Round {
+            cost,
+            digest: digest(&Vec::from_iter(slices.iter().map(|slice| slice.root().to_bytes()))),
+        }
+    };
+    Row::race("upload-compute", 7, ours, vec![("Go us", Box::new(|| go.round(&request.borrow())))])
+        .as_speed(CHUNK)
+}
+
+fn download(file: &[u8]) -> Row {
+    let hosts = Vec::from_iter(
+        (0..30).map(|number| Arc::new(FaultyHost::new(MemoryHost::new(host_key(number))))),
+    );
+    let (renter, mut go, mut chunk) =
+        (renter(hosts.iter().cloned(), 1), Server::go_peers(), vec![0; CHUNK]);
+    let metafile = renter.upload(file, &options()).expect("it is stored");
+    hosts[..10].iter().chain(&hosts[20..]).for_each(|host| host.set_fault(Some(Fault::Forgetful)));
+    let ours = || {
+        let mut download = renter.download(&metafile).expect("it opens");
+        let cost = cpu_time(|| {
+            (0..CHUNKS).for_each(|_| download.read_exact(&mut chunk).expect("enough are left"))
+        });
+        Round { cost: cost / CHUNKS as f64, digest: digest(&[&chunk]) }
+    };
+    Row::race(
+        "download-compute",
+        9,
+        ours,
+        vec![("Go us", Box::new(|| go.round("download-compute")))],
+    )
+    .as_speed(CHUNK)
+}
+
+fn two_cores(file: &[u8]) -> Row {
+    let upload = |cores| {
+        on_cores(cores, || {
+            let renter = renter((0..30).map(host_key).map(MemoryHost::new), cores);
+            wall_time(|| drop(renter.upload(file, &options()).expect("it is stored")))
+        })
+    };
+    Row::duel("two-cores", "one core", 7, || upload(2), || upload(1)).as_speed(file.len())
+}
+
+/// Takes every sector, and keeps none.
+struct Drain(HostKey);
+
+impl Host for Drain {
+    fn key(&self) -> HostKey {
+        self.0
+    }
+
+    fn put(&self, _: &Sector, _: &Deadline) -> Result<(), HostError> {
+        Ok(())
+    }
+
+    fn commit(&self, _: &[SectorRoot], _: &Deadline) -> Result<(), HostError> {
+        Ok(())
+    }
+
+    fn read(
+        &self,
+        root: SectorRoot,
+        _: SegmentRange,
+        _: &mut [u8],
+        _: &Deadline,
+    ) -> Result<Proof, HostError> {
+        Err(HostError::new(self.0, HostErrorKind::MissingSector(root)))
+    }
+
+    fn list(&self, _: &Deadline) -> Result<Vec<SectorRoot>, HostError> {
+        Ok(Vec::new())
+    }
+
+    fn delete(&self, _: &[SectorRoot], _: &Deadline) -> Result<(), HostError> {
+        Ok(())
+    }
+}

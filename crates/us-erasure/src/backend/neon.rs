@@ -1,0 +1,50 @@
+//! 16 bytes at a time in NEON.
+
+#![allow(unsafe_code)]
+
+use core::arch::aarch64::*;
+
+use super::vectors::{PRODUCTS, Products, Vectors};
+
+/// This file is built only for targets that have NEON.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Neon;
+
+impl Vectors<16> for Neon {
+    type Vector = uint8x16_t;
+    type Factor = Products;
+
+    const HAS_MANY_REGISTERS: bool = true;
+
+    #[inline(always)]
+    fn factor(value: u8) -> Products {
+        PRODUCTS[usize::from(value)]
+    }
+
+    #[inline(always)]
+    fn load(self, bytes: &[u8; 16]) -> uint8x16_t {
+        // SAFETY: there is NEON, and the load takes 16 bytes at any alignment.
+        unsafe { vld1q_u8(bytes.as_ptr()) }
+    }
+
+    #[inline(always)]
+    fn store(self, vector: uint8x16_t, bytes: &mut [u8; 16]) {
+        // SAFETY: there is NEON, and the store takes 16 bytes at any alignment.
+        unsafe { vst1q_u8(bytes.as_mut_ptr(), vector) }
+    }
+
+    #[inline(always)]
+    fn xor(self, a: uint8x16_t, b: uint8x16_t) -> uint8x16_t {
+        // SAFETY: the target has NEON.
+        unsafe { veorq_u8(a, b) }
+    }
+
+    #[inline(always)]
+    fn multiply(self, Products([of_low, of_high]): &Products, vector: uint8x16_t) -> uint8x16_t {
+        // SAFETY: the target has NEON.
+        unsafe {
+            let (low, high) = (vandq_u8(vector, vdupq_n_u8(0x0f)), vshrq_n_u8::<4>(vector));
+            veorq_u8(vqtbl1q_u8(self.load(of_low), low), vqtbl1q_u8(self.load(of_high), high))
+        }
+    }
+}

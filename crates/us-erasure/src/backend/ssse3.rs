@@ -1,0 +1,85 @@
+//! 16 bytes at a time in SSSE3.
+
+#![allow(unsafe_code)]
+
+use core::arch::x86_64::*;
+
+use super::vectors::{PRODUCTS, Products, Vectors};
+use super::{Job, kernel};
+
+cpufeatures::new!(cpuid, "ssse3");
+
+/// Proof that the processor has SSSE3.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Ssse3(());
+
+impl Ssse3 {
+    pub fn detect() -> Option<Self> {
+        cpuid::get().then_some(Self(()))
+    }
+
+    pub fn run(self, job: &mut Job<'_, '_>) {
+        #[target_feature(enable = "ssse3")]
+        fn enabled(cpu: Ssse3, job: &mut Job<'_, '_>) {
+            kernel::run(cpu, job);
+            _mm_sfence();
+        }
+        // SAFETY: `self` shows that there is SSSE3.
+        unsafe { enabled(self, job) }
+    }
+}
+
+impl Vectors<16> for Ssse3 {
+    type Vector = __m128i;
+    type Factor = Products;
+
+    #[inline(always)]
+    fn factor(value: u8) -> Self::Factor {
+        PRODUCTS[usize::from(value)]
+    }
+
+    #[inline(always)]
+    fn load(self, bytes: &[u8; 16]) -> __m128i {
+        // SAFETY: there is SSSE3, and the load takes 16 bytes at any alignment.
+        unsafe { _mm_loadu_si128(bytes.as_ptr().cast()) }
+    }
+
+    #[inline(always)]
+    fn store(self, vector: __m128i, bytes: &mut [u8; 16]) {
+        // SAFETY: there is SSSE3, and the store takes 16 bytes at any alignment.
+        unsafe { _mm_storeu_si128(bytes.as_mut_ptr().cast(), vector) }
+    }
+
+    #[inline(always)]
+    fn stream(self, vector: __m128i, bytes: &mut [u8; 16]) {
+        let place: *mut __m128i = bytes.as_mut_ptr().cast();
+        assert!(place.is_aligned());
+        // SAFETY: there is SSSE3, the place is aligned, and nothing touches it before the fence in `run`.
+        unsafe { _mm_stream_si128(place, vector) }
+    }
+
+    #[inline(always)]
+    fn prefetch(self, address: *const u8) {
+        // SAFETY: a prefetch reads nothing, so any address will do.
+        unsafe { _mm_prefetch::<_MM_HINT_T0>(address.cast()) }
+    }
+
+    #[inline(always)]
+    fn xor(self, a: __m128i, b: __m128i) -> __m128i {
+        // SAFETY: `self` shows that there is SSSE3.
+        unsafe { _mm_xor_si128(a, b) }
+    }
+
+    #[inline(always)]
+    fn multiply(self, Products([of_low, of_high]): &Products, vector: __m128i) -> __m128i {
+        // SAFETY: there is SSSE3, and each load takes 16 bytes at any alignment.
+        unsafe {
+            let mask = _mm_set1_epi8(0x0f);
+            let low = _mm_and_si128(vector, mask);
+            let high = _mm_and_si128(_mm_srli_epi64::<4>(vector), mask);
+            let of_low = _mm_loadu_si128(of_low.as_ptr().cast());
+            let of_high = _mm_loadu_si128(of_high.as_ptr().cast());
+            _mm_xor_si128(_mm_shuffle_epi8(of_low, low), _mm_shuffle_epi8(of_high, high))
+        }
+    }
+}

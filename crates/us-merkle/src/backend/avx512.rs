@@ -1,0 +1,88 @@
+//! Eight lanes in AVX-512, which rotates in one instruction and has registers for the whole state.
+
+#![allow(unsafe_code)]
+
+use core::arch::x86_64::*;
+use core::mem::transmute;
+
+use super::blake2b::{self, Word, operations};
+use super::lanes::Lanes;
+
+cpufeatures::new!(cpuid, "avx512f");
+
+/// Proof that the processor has AVX-512.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Avx512(());
+
+impl Avx512 {
+    pub fn detect() -> Option<Self> {
+        (cpuid::get() && !cfg!(us_without_avx512)).then_some(Self(()))
+    }
+}
+
+/// Only [`Avx512::load`] makes one from nothing, so it is the same proof.
+#[derive(Clone, Copy)]
+pub(super) struct Vector(__m512i);
+
+impl Lanes<8> for Avx512 {
+    type Halves = [Vector; 4];
+
+    #[inline(always)]
+    fn load(self, halves: [&[u8; 32]; 8]) -> [Vector; 4] {
+        // SAFETY: `self` shows that there is AVX-512.
+        unsafe { load(&halves) }
+    }
+
+    #[inline(always)]
+    fn store(self, halves: &[Vector; 4]) -> [[u8; 32]; 8] {
+        // SAFETY: any 256 bytes are valid as bytes.
+        let words: [[[u8; 8]; 8]; 4] = unsafe { transmute(*halves) };
+        let mut lanes = [[0; 32]; 8];
+        for (lane, bytes) in lanes.iter_mut().enumerate() {
+            bytes.copy_from_slice(words.map(|word| word[lane]).as_flattened());
+        }
+        lanes
+    }
+
+    #[inline(always)]
+    fn hash(self, prefix: u8, left: &[Vector; 4], right: &mut [Vector; 4]) {
+        // SAFETY: `self` shows that there is AVX-512.
+        unsafe { hash(prefix, left, right) }
+    }
+}
+
+#[target_feature(enable = "avx512f")]
+fn hash(prefix: u8, left: &[Vector; 4], right: &mut [Vector; 4]) {
+    *right = blake2b::hash(prefix, left, right);
+}
+
+#[target_feature(enable = "avx512f")]
+fn load(halves: &[&[u8; 32]; 8]) -> [Vector; 4] {
+    // SAFETY: any 64 bytes are a valid vector.
+    let pair = |low: usize| unsafe {
+        transmute::<[[u8; 32]; 2], __m512i>([*halves[low], *halves[low + 2]])
+    };
+    let (a, b, c, d) = (pair(0), pair(1), pair(4), pair(5));
+    let (even_ab, odd_ab) = (_mm512_unpacklo_epi64(a, b), _mm512_unpackhi_epi64(a, b));
+    let (even_cd, odd_cd) = (_mm512_unpacklo_epi64(c, d), _mm512_unpackhi_epi64(c, d));
+    [
+        Vector(_mm512_shuffle_i64x2::<0b10_00_10_00>(even_ab, even_cd)),
+        Vector(_mm512_shuffle_i64x2::<0b10_00_10_00>(odd_ab, odd_cd)),
+        Vector(_mm512_shuffle_i64x2::<0b11_01_11_01>(even_ab, even_cd)),
+        Vector(_mm512_shuffle_i64x2::<0b11_01_11_01>(odd_ab, odd_cd)),
+    ]
+}
+
+impl Word for Vector {
+    operations! {
+        fn splat(self, value: u64) = _mm512_set1_epi64(value.cast_signed());
+        fn add(self, other: Self) = _mm512_add_epi64(self.0, other.0);
+        fn xor(self, other: Self) = _mm512_xor_si512(self.0, other.0);
+        fn shift_left_8(self) = _mm512_slli_epi64::<8>(self.0);
+        fn shift_right_56(self) = _mm512_srli_epi64::<56>(self.0);
+        fn rotate_right_16(self) = _mm512_ror_epi64::<16>(self.0);
+        fn rotate_right_24(self) = _mm512_ror_epi64::<24>(self.0);
+        fn rotate_right_32(self) = _mm512_ror_epi64::<32>(self.0);
+        fn rotate_right_63(self) = _mm512_ror_epi64::<63>(self.0);
+    }
+}
