@@ -212,6 +212,10 @@ impl Host for FaultyHost {
         }
     }
 
+    fn preferred_read_len(&self) -> usize {
+        self.inner.preferred_read_len()
+    }
+
     fn concurrency(&self) -> usize {
         self.inner.concurrency()
     }

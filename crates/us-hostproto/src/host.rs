@@ -67,6 +67,12 @@ pub trait Host: Send + Sync {
     fn concurrency(&self) -> usize {
         4
     }
+
+    /// How many bytes of a sector to ask for at a time, in a long download. More make a host that is slow
+    /// cost more before it is noticed.
+    fn preferred_read_len(&self) -> usize {
+        1 << 20
+    }
 }
 
 macro_rules! forward_host {
@@ -104,6 +110,10 @@ macro_rules! forward_host {
 
             fn concurrency(&self) -> usize {
                 (**self).concurrency()
+            }
+
+            fn preferred_read_len(&self) -> usize {
+                (**self).preferred_read_len()
             }
         }
     };

@@ -5,9 +5,10 @@ use std::fmt;
 use std::io::{self, BufRead, Read, Seek, SeekFrom, Write};
 use std::ops::Range;
 
-use us_erasure::Decoder;
+use us_erasure::{Decoder, Layout};
+use us_merkle::{SECTOR_SIZE, SEGMENT_SIZE};
 
-use crate::engine::{Fetched, Fetcher, Purpose};
+use crate::engine::{Fetched, Fetcher, Purpose, Want};
 use crate::stored::{Attributes, Manifest, Window};
 use crate::{Error, Event, Renter, Result, Stored};
 
@@ -193,7 +194,7 @@ impl Download {
         drop(previous);
         if self.ahead.is_empty() {
             let end = self.view.end.min(self.position.saturating_add(reach.min(FRUGAL_FETCH)));
-            let (window, want) = self.manifest.window(self.position..end)?;
+            let (window, want) = self.window(self.position..end)?;
             let budget = &self.renter.engine.budget;
             let lease = budget.reserve(Purpose::Fetching, want.bytes(), &self.renter.cancel)?;
             self.fetcher.start(want, lease);
@@ -218,11 +219,34 @@ impl Download {
             // At full speed, windows are not cut short at an arbitrary byte.
             let limit = if end - self.position < FURTHEST_AHEAD { end } else { self.view.end };
             // A fault here is reported when reading gets that far.
-            let Ok((window, want)) = self.manifest.window(start..limit) else { return };
+            let Ok((window, want)) = self.window(start..limit) else { return };
             let Some(lease) = self.renter.engine.budget.try_park(want.bytes()) else { return };
             self.fetcher.start(want, lease);
             self.ahead.push_back(window);
         }
+    }
+
+    /// A striped window is cut down to what hosts like to be asked for, and to what can be read ahead.
+    fn window(&mut self, bytes: Range<u64>) -> Result<(Window, Want)> {
+        let (window, want) = self.manifest.window(bytes.clone())?;
+        let (engine, m) = (&self.renter.engine, window.code.data_shards());
+        let widest = engine.read_len.min(engine.budget.limit() / 4 / m).max(LEAST_FETCH as usize);
+        let widest: u32 = 1 << (widest.min(SECTOR_SIZE) / SEGMENT_SIZE).ilog2();
+        let range = want.pieces.first().map(|piece| piece.range);
+        let Some(range) =
+            range.filter(|range| range.count() > widest && window.layout == Layout::Striped)
+        else {
+            return Ok((window, want));
+        };
+        // Ending on a multiple keeps later windows aligned, and so their proofs short.
+        let len = (widest - range.first() % widest) as usize * m * SEGMENT_SIZE;
+        self.manifest.window(
+            bytes.start
+                ..bytes
+                    .end
+                    .min(window.bytes.start + len.saturating_sub(window.skip) as u64)
+                    .max(bytes.start + 1),
+        )
     }
 
     fn forget_ahead(&mut self) {

@@ -118,7 +118,7 @@ pub(crate) trait Manifest: Send + Sync {
         Ok(())
     }
 
-    /// A window that holds the first of `bytes`, and as many more as one fetch should bring.
+    /// A window that holds the first of `bytes`, and as many more as lie in the same sectors.
     fn window(&mut self, bytes: Range<u64>) -> Result<(Window, Want)>;
 
     /// Forgets which hosts it took to have the pieces, and tells whether it may find others.
@@ -151,10 +151,6 @@ pub(crate) struct Window {
     pub held: Option<Arc<[u8]>>,
 }
 
-/// The most segments of a striped shard that one fetch asks for. Larger reads gain little, and
-/// would make a slow host cost more before it is noticed.
-const WIDEST_WINDOW: u64 = 16_384;
-
 impl Window {
     /// A whole file that is in memory, and takes no fetch.
     #[cfg(feature = "links")]
@@ -175,12 +171,6 @@ impl Window {
         let stripe = (code.data_shards() * us_merkle::SEGMENT_SIZE) as u64;
         let first = (bytes.start - chunk.start) / stripe;
         let end = (bytes.end.min(chunk.end) - chunk.start).div_ceil(stripe);
-        // Ending on a multiple keeps later windows aligned, and so their proofs short.
-        let end = if end - first > WIDEST_WINDOW {
-            (first + 1).next_multiple_of(WIDEST_WINDOW)
-        } else {
-            end
-        };
         let bytes =
             chunk.start + first * stripe..chunk.end.min(chunk.start.saturating_add(end * stripe));
         (

@@ -12,6 +12,9 @@ use crate::fft::{Program, Step};
 const STREAMED: usize = 4 << 20;
 /// The processor follows no more shards than this by itself.
 const FOLLOWED: usize = 16;
+/// More are taken so many at a time, each group over a span of so many bytes.
+const GROUP: usize = 10;
+const SPAN: usize = 16 << 10;
 const LINE: usize = 64;
 /// The bytes of each shard that all passes of the matrix go over in turn.
 const BAND: usize = 512;
@@ -28,87 +31,97 @@ pub(super) fn run<const N: usize, V: Vectors<N>>(cpu: V, job: &mut Job<'_, '_>) 
         done = transform(cpu, program, job, done..len, streams);
     }
     let factors = Vec::from_iter(job.matrix.iter().map(|&factor| V::factor(factor)));
-    done = product::<N, 2, V>(cpu, &factors, job, done..len, streams);
-    done = product::<N, 1, V>(cpu, &factors, job, done..len, streams);
-    for bytes in [0..head, done..len].into_iter().filter(|bytes| !bytes.is_empty()) {
+    let (inputs, end) = (job.inputs, len - (len - done) % N);
+    let group = if inputs.len() > FOLLOWED { GROUP } else { inputs.len() };
+    for start in (done..end).step_by(SPAN) {
+        for first in (0..inputs.len()).step_by(group) {
+            let sum = Sum {
+                factors: &factors[first..],
+                stride: inputs.len(),
+                inputs: &inputs[first..inputs.len().min(first + group)],
+                adds: first > 0,
+                streams: streams && group == inputs.len(),
+            };
+            let (span_end, outputs) = (end.min(start + SPAN), &mut *job.outputs);
+            let pairs_end = span_end - (span_end - start) % (2 * N);
+            product::<N, 2, V>(cpu, sum, outputs, start..pairs_end);
+            product::<N, 1, V>(cpu, sum, outputs, pairs_end..span_end);
+        }
+    }
+    for bytes in [0..head, end..len].into_iter().filter(|bytes| !bytes.is_empty()) {
         portable::run(job, bytes);
     }
 }
 
-/// Takes `U` vectors of each shard at a time, and tells how far that got. All passes go over one
-/// band while it is in cache.
+/// Some of the inputs, and their columns of the matrix.
+#[derive(Clone, Copy)]
+struct Sum<'a, F> {
+    factors: &'a [F],
+    /// From one row of `factors` to the next.
+    stride: usize,
+    inputs: &'a [&'a [u8]],
+    /// Whether the outputs hold the sum of other inputs already.
+    adds: bool,
+    streams: bool,
+}
+
+/// Takes `U` vectors of each shard at a time.
 #[inline(always)]
 fn product<const N: usize, const U: usize, V: Vectors<N>>(
     cpu: V,
-    factors: &[V::Factor],
-    job: &mut Job<'_, '_>,
+    sum: Sum<'_, V::Factor>,
+    outputs: &mut [&mut [u8]],
     bytes: Range<usize>,
-    streams: bool,
-) -> usize {
-    let (inputs, end) = (job.inputs, bytes.end - bytes.len() % (U * N));
-    for start in (bytes.start..end).step_by(BAND) {
-        let (mut rows, mut outputs) = (factors, &mut *job.outputs);
-        while !outputs.is_empty() {
-            let (band, total) = (start..end.min(start + BAND), factors.len());
-            macro_rules! pass {
-                ($count:literal) => {{
-                    // Each pass asks for its share of the next band.
-                    let share = |left: usize| (total - left) * inputs.len() / total;
-                    let ahead = if streams && inputs.len() > FOLLOWED {
-                        &inputs[share(rows.len())..share(rows.len() - $count * inputs.len())]
-                    } else {
-                        &[]
-                    };
-                    pass::<N, U, $count, V>(cpu, rows, inputs, outputs, band, ahead, streams);
-                    $count
-                }};
-            }
-            let count = match outputs.len() {
-                10.. if V::HAS_MANY_REGISTERS => pass!(10),
-                4.. => pass!(4),
-                3 => pass!(3),
-                2 => pass!(2),
-                _ => pass!(1),
+) {
+    for start in bytes.clone().step_by(BAND) {
+        let mut row = 0;
+        while row < outputs.len() {
+            let (band, sum, outputs) = (
+                start..bytes.end.min(start + BAND),
+                Sum { factors: &sum.factors[row * sum.stride..], ..sum },
+                &mut outputs[row..],
+            );
+            row += match outputs.len() {
+                10.. if V::HAS_MANY_REGISTERS => pass::<N, U, 10, V>(cpu, sum, outputs, band),
+                4.. => pass::<N, U, 4, V>(cpu, sum, outputs, band),
+                3 => pass::<N, U, 3, V>(cpu, sum, outputs, band),
+                2 => pass::<N, U, 2, V>(cpu, sum, outputs, band),
+                _ => pass::<N, U, 1, V>(cpu, sum, outputs, band),
             };
-            (rows, outputs) = (&rows[count * inputs.len()..], &mut outputs[count..]);
         }
     }
-    end
 }
 
 /// Sums the first `K` outputs in registers, so that each input is loaded and split once for them all.
 #[inline(always)]
 fn pass<const N: usize, const U: usize, const K: usize, V: Vectors<N>>(
     cpu: V,
-    factors: &[V::Factor],
-    inputs: &[&[u8]],
+    sum: Sum<'_, V::Factor>,
     outputs: &mut [&mut [u8]],
     band: Range<usize>,
-    ahead: &[&[u8]],
-    streams: bool,
-) {
+) -> usize {
     let rows: [&[V::Factor]; K] =
-        core::array::from_fn(|k| &factors[k * inputs.len()..][..inputs.len()]);
+        core::array::from_fn(|k| &sum.factors[k * sum.stride..][..sum.inputs.len()]);
     for start in band.step_by(U * N) {
-        for input in ahead {
-            for line in (0..U * N).step_by(LINE) {
-                cpu.prefetch(input.as_ptr().wrapping_add(start + BAND + line));
+        let mut totals = [[cpu.load(&[0; N]); U]; K];
+        if sum.adds {
+            for k in 0..K {
+                totals[k] = read(cpu, &outputs[k][start..]);
             }
         }
-        let mut sums = [[cpu.load(&[0; N]); U]; K];
-        for (index, input) in inputs.iter().enumerate() {
-            let bytes = input[start..start + U * N].as_chunks().0;
+        for (index, input) in sum.inputs.iter().enumerate() {
+            let vectors: [V::Vector; U] = read(cpu, &input[start..]);
             for k in 0..K {
                 for u in 0..U {
-                    sums[k][u] =
-                        cpu.xor(sums[k][u], cpu.multiply(&rows[k][index], cpu.load(&bytes[u])));
+                    totals[k][u] = cpu.xor(totals[k][u], cpu.multiply(&rows[k][index], vectors[u]));
                 }
             }
         }
         for k in 0..K {
-            write(cpu, &sums[k], &mut outputs[k][start..], streams);
+            write(cpu, &totals[k], &mut outputs[k][start..], sum.streams);
         }
     }
+    K
 }
 
 /// Runs the FFT on as much of `bytes` as fills its slots, and tells how far that got.
@@ -124,10 +137,9 @@ fn transform<const N: usize, V: Vectors<N>>(
         (vec![[cpu.load(&[0; N]); SLOT]; program.slots], bytes.end - bytes.len() % (SLOT * N));
     for start in (bytes.start..end).step_by(SLOT * N) {
         for (slot, input) in slots.iter_mut().zip(job.inputs) {
-            for (vector, bytes) in slot.iter_mut().zip(input[start..][..SLOT * N].as_chunks().0) {
-                *vector = cpu.load(bytes);
-            }
+            *slot = read(cpu, &input[start..]);
         }
+        // The next slots arrive while the steps run.
         let mut ahead = job.inputs.iter().flat_map(|input| {
             (0..SLOT * N)
                 .step_by(4 * LINE)
@@ -167,4 +179,13 @@ fn write<const N: usize, const U: usize, V: Vectors<N>>(
     for (&vector, place) in vectors.iter().zip(output[..U * N].as_chunks_mut().0) {
         if streams { cpu.stream(vector, place) } else { cpu.store(vector, place) }
     }
+}
+
+#[inline(always)]
+fn read<const N: usize, const U: usize, V: Vectors<N>>(cpu: V, input: &[u8]) -> [V::Vector; U] {
+    let mut vectors = [cpu.load(&[0; N]); U];
+    for (vector, bytes) in vectors.iter_mut().zip(input[..U * N].as_chunks().0) {
+        *vector = cpu.load(bytes);
+    }
+    vectors
 }

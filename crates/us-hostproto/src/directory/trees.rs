@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::io;
 use std::sync::{Arc, Mutex};
 
-use us_merkle::{SectorTree, edge_blocks};
+use us_merkle::{BLOCK_SIZE, SEGMENT_SIZE, SectorTree, edge_blocks};
 
 use super::file::PaddedFile;
 use super::folder::{Area, Folder};
@@ -49,7 +49,15 @@ impl Trees {
         let [first, last] = edge_blocks(range.segments()).map(|bytes| file.read(bytes));
         let (first, last) = (first?, last?);
         let prove = |tree: &SectorTree| {
-            tree.prove_checked(&hash, range.segments(), [&first, &last]).ok().map(Proof::new)
+            // Whole blocks check every node that is taken from the tree. Damage to the data is for the reader to find.
+            let (segments, block) = (range.segments(), BLOCK_SIZE / SEGMENT_SIZE);
+            tree.prove_checked(
+                &hash,
+                segments.start / block * block..segments.end.next_multiple_of(block),
+                [&[], &[]],
+            )
+            .ok()?;
+            tree.prove(segments, [&first, &last]).ok().map(Proof::new)
         };
 
         let remembered = lock(&self.0).iter().find(|tree| tree.root() == hash).cloned();

@@ -3,17 +3,17 @@
 //! A frame holds up to a whole sector. The crate of this name needs all of it in one buffer, which
 //! would be 4 MiB for each host outside the renter's budget, and a second pass through memory.
 
-use chacha20::ChaCha20;
-use chacha20::cipher::{KeyIvInit, StreamCipher};
 use poly1305::Poly1305;
 use poly1305::universal_hash::{KeyInit, UniversalHash};
 use zeroize::Zeroizing;
 
-/// Poly1305 is fastest on four blocks at a time.
+use crate::chacha::KeyStream;
+
+/// Poly1305 is fastest on four blocks at a time. The text also begins so far into the key stream.
 const GROUP: usize = 64;
 
 pub(super) struct FrameCipher {
-    stream: ChaCha20,
+    stream: KeyStream,
     mac: Poly1305,
     /// Ciphertext that does not fill a group yet.
     pending: Vec<u8>,
@@ -22,9 +22,8 @@ pub(super) struct FrameCipher {
 
 impl FrameCipher {
     pub fn new(key: &[u8; 32], nonce: &[u8; 12]) -> Self {
-        let (mut stream, mut first_block) =
-            (ChaCha20::new(key.into(), nonce.into()), Zeroizing::new([[0; 32]; 2]));
-        stream.apply_keystream(first_block.as_flattened_mut());
+        let (stream, mut first_block) = (KeyStream::new(key, nonce), Zeroizing::new([[0; 32]; 2]));
+        stream.apply(0, first_block.as_flattened_mut());
         Self {
             stream,
             mac: Poly1305::new((&first_block[0]).into()),
@@ -34,14 +33,15 @@ impl FrameCipher {
     }
 
     pub fn encrypt(&mut self, piece: &mut [u8]) {
-        self.stream.apply_keystream(piece);
+        self.stream.apply(GROUP as u64 + self.len, piece);
         self.authenticate(piece);
     }
 
     /// The plaintext means nothing until the [tag](Self::has_tag) is checked.
     pub fn decrypt(&mut self, piece: &mut [u8]) {
+        let offset = GROUP as u64 + self.len;
         self.authenticate(piece);
-        self.stream.apply_keystream(piece);
+        self.stream.apply(offset, piece);
     }
 
     pub fn tag(self) -> [u8; 16] {

@@ -220,6 +220,11 @@ impl Host for Rhp2Host {
         })
     }
 
+    /// Go's hosts hash all the rest of a sector to prove a part.
+    fn preferred_read_len(&self) -> usize {
+        SECTOR_SIZE
+    }
+
     fn concurrency(&self) -> usize {
         1
     }

@@ -2,6 +2,7 @@
 
 #![allow(unsafe_code)]
 
+use core::arch::asm;
 use core::arch::x86_64::*;
 use core::mem::transmute;
 
@@ -73,16 +74,33 @@ fn load(halves: &[&[u8; 32]; 8]) -> [Vector; 4] {
     ]
 }
 
+/// One instruction, which stays where it is written. The compiler would finish each G before it begins the next.
+macro_rules! in_order {
+    ($instruction:literal, $($name:ident = $value:expr),*) => {{
+        #[inline]
+        #[target_feature(enable = "avx512f")]
+        fn run($($name: __m512i),*) -> __m512i {
+            let result;
+            // SAFETY: it only computes one register from others.
+            unsafe { asm!($instruction, lateout(zmm_reg) result, $(in(zmm_reg) $name,)* options(nomem, nostack, preserves_flags)) };
+            result
+        }
+        run($($value),*)
+    }};
+}
+
 impl Word for Vector {
+    const INTERLEAVES: bool = true;
+
     operations! {
         fn splat(self, value: u64) = _mm512_set1_epi64(value.cast_signed());
-        fn add(self, other: Self) = _mm512_add_epi64(self.0, other.0);
-        fn xor(self, other: Self) = _mm512_xor_si512(self.0, other.0);
+        fn add(self, other: Self) = in_order!("vpaddq {}, {}, {}", a = self.0, b = other.0);
+        fn xor(self, other: Self) = in_order!("vpxorq {}, {}, {}", a = self.0, b = other.0);
         fn shift_left_8(self) = _mm512_slli_epi64::<8>(self.0);
         fn shift_right_56(self) = _mm512_srli_epi64::<56>(self.0);
-        fn rotate_right_16(self) = _mm512_ror_epi64::<16>(self.0);
-        fn rotate_right_24(self) = _mm512_ror_epi64::<24>(self.0);
-        fn rotate_right_32(self) = _mm512_ror_epi64::<32>(self.0);
-        fn rotate_right_63(self) = _mm512_ror_epi64::<63>(self.0);
+        fn rotate_right_16(self) = in_order!("vprorq {}, {}, 16", a = self.0);
+        fn rotate_right_24(self) = in_order!("vprorq {}, {}, 24", a = self.0);
+        fn rotate_right_32(self) = in_order!("vprorq {}, {}, 32", a = self.0);
+        fn rotate_right_63(self) = in_order!("vprorq {}, {}, 63", a = self.0);
     }
 }

@@ -5,6 +5,9 @@
 
 /// One 64-bit word of each lane.
 pub(super) trait Word: Copy {
+    /// Whether there are registers enough to run four G side by side.
+    const INTERLEAVES: bool = false;
+
     /// `self` only shows that the processor has this kind of word.
     fn splat(self, value: u64) -> Self;
     fn add(self, other: Self) -> Self;
@@ -91,31 +94,48 @@ pub(super) fn hash<W: Word>(prefix: u8, left: &[W; 4], right: &[W; 4]) -> [W; 4]
 fn round<W: Word>(state: &mut [W; 16], message: &[W; 9], order: &[usize; 16]) {
     macro_rules! mix_all {
         ($groups:ident, $from:literal) => {
-            mix(state, $groups[0], message.get(order[$from]), message.get(order[$from + 1]));
-            mix(state, $groups[1], message.get(order[$from + 2]), message.get(order[$from + 3]));
-            mix(state, $groups[2], message.get(order[$from + 4]), message.get(order[$from + 5]));
-            mix(state, $groups[3], message.get(order[$from + 6]), message.get(order[$from + 7]));
+            let words = |group: usize| [order[$from + 2 * group], order[$from + 2 * group + 1]];
+            if W::INTERLEAVES {
+                mix(state, message, $groups, [words(0), words(1), words(2), words(3)]);
+            } else {
+                mix(state, message, [$groups[0]], [words(0)]);
+                mix(state, message, [$groups[1]], [words(1)]);
+                mix(state, message, [$groups[2]], [words(2)]);
+                mix(state, message, [$groups[3]], [words(3)]);
+            }
         };
     }
     mix_all!(COLUMNS, 0);
     mix_all!(DIAGONALS, 8);
 }
 
-/// The function G. A missing message word is zero.
+/// The function G on each of `groups`, step by step. A message word that is missing is zero.
 #[inline(always)]
-fn mix<W: Word>(v: &mut [W; 16], [a, b, c, d]: [usize; 4], x: Option<&W>, y: Option<&W>) {
-    if let Some(&x) = x {
-        v[a] = v[a].add(x);
+fn mix<W: Word, const G: usize>(
+    v: &mut [W; 16],
+    message: &[W; 9],
+    groups: [[usize; 4]; G],
+    words: [[usize; 2]; G],
+) {
+    macro_rules! each {
+        ($places:pat => $step:expr) => {
+            for group in 0..G {
+                let $places = (groups[group], words[group]);
+                $step;
+            }
+        };
     }
-    v[a] = v[a].add(v[b]);
-    v[d] = v[d].xor(v[a]).rotate_right_32();
-    v[c] = v[c].add(v[d]);
-    v[b] = v[b].xor(v[c]).rotate_right_24();
-    if let Some(&y) = y {
-        v[a] = v[a].add(y);
+    macro_rules! half {
+        ($which:literal, $first:ident, $second:ident) => {
+            each!(([a, ..], words) => if let Some(&word) = message.get(words[$which]) { v[a] = v[a].add(word) });
+            each!(([a, b, ..], _) => v[a] = v[a].add(v[b]));
+            each!(([a, .., d], _) => v[d] = v[d].xor(v[a]));
+            each!(([.., d], _) => v[d] = v[d].$first());
+            each!(([.., c, d], _) => v[c] = v[c].add(v[d]));
+            each!(([_, b, c, _], _) => v[b] = v[b].xor(v[c]));
+            each!(([_, b, ..], _) => v[b] = v[b].$second());
+        };
     }
-    v[a] = v[a].add(v[b]);
-    v[d] = v[d].xor(v[a]).rotate_right_16();
-    v[c] = v[c].add(v[d]);
-    v[b] = v[b].xor(v[c]).rotate_right_63();
+    half!(0, rotate_right_32, rotate_right_24);
+    half!(1, rotate_right_16, rotate_right_63);
 }

@@ -8,6 +8,9 @@ use core::array;
 use super::{Half, NODE, portable};
 use crate::{Hash, SECTOR_HEIGHT};
 
+/// The messages of each lane that are hashed before any of their parents.
+const BATCH: usize = 8;
+
 /// A processor that hashes `N` messages at once.
 pub(super) trait Lanes<const N: usize>: Copy {
     /// 32 bytes of each lane, transposed.
@@ -58,15 +61,26 @@ fn side_by_side<const N: usize, H: Half>(
         array::from_fn(|lane| halves.chunks(width).nth(lane).unwrap_or(&halves[..width]));
     let load = |index: usize| lanes.load(array::from_fn(|lane| subtrees[lane][index].bytes()));
     let mut stack = [None; SECTOR_HEIGHT as usize + 1];
-    for message in 0..width / 2 {
-        let mut node = load(2 * message + 1);
-        lanes.hash(H::PREFIX, &load(2 * message), &mut node);
-        let carries = message.trailing_ones() as usize;
-        for left in stack[..carries].iter().flatten() {
-            lanes.hash(NODE, left, &mut node);
+    // Level by level within a batch, so that a hash seldom waits for the one before it.
+    let (mut batch, count) = ([load(0); BATCH], BATCH.min(width / 2));
+    for number in 0..width / 2 / count {
+        for (message, node) in (number * count..).zip(&mut batch[..count]) {
+            *node = load(2 * message + 1);
+            lanes.hash(H::PREFIX, &load(2 * message), node);
         }
-        stack[carries] = Some(node);
+        for half in (0..count.ilog2()).map(|level| 1 << level) {
+            for (left, right) in
+                batch[..count].chunks_mut(2 * half).map(|pair| pair.split_at_mut(half))
+            {
+                lanes.hash(NODE, &left[half - 1], &mut right[half - 1]);
+            }
+        }
+        let carries = number.trailing_ones() as usize;
+        for left in stack[..carries].iter().flatten() {
+            lanes.hash(NODE, left, &mut batch[count - 1]);
+        }
+        stack[carries] = Some(batch[count - 1]);
     }
-    let top = stack[width.ilog2() as usize - 1].as_ref();
+    let top = stack[(width / 2 / count).ilog2() as usize].as_ref();
     top.map_or([[0; 32]; N], |top| lanes.store(top)).map(Hash::from_bytes)
 }

@@ -55,6 +55,10 @@ impl Budget {
         Self(Arc::new(Shared { limit, state: Mutex::default(), freed: Condvar::new() }))
     }
 
+    pub fn limit(&self) -> usize {
+        self.0.limit
+    }
+
     /// Waits until `bytes` are free.
     pub fn reserve(&self, purpose: Purpose, bytes: usize, cancel: &Cancel) -> Result<Lease> {
         let shared = Arc::clone(&self.0);

@@ -49,12 +49,15 @@ pub(crate) struct Engine {
     pub pool: Arc<rayon::ThreadPool>,
     pub budget: Budget,
     pub timeout: Duration,
+    /// The most bytes of a sector that every host likes to be asked for at once.
+    pub read_len: usize,
     pub ledger: Option<PathBuf>,
 }
 
 impl Engine {
     pub fn new(hosts: Vec<Arc<dyn Host>>, options: &RenterOptions) -> Result<Self> {
         let keys: Vec<HostKey> = hosts.iter().map(|host| host.key()).collect();
+        let read_len = hosts.iter().map(|host| host.preferred_read_len()).min().unwrap_or(0);
         let mut peers = HashMap::new();
         for (&key, host) in keys.iter().zip(hosts) {
             if peers.insert(key, Arc::new(Peer::new(host, options.timeout))).is_some() {
@@ -73,6 +76,7 @@ impl Engine {
             budget: Budget::new(options.memory_budget),
             ledger: options.ledger.clone(),
             timeout: options.timeout,
+            read_len,
         })
     }
 

@@ -3,9 +3,8 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use chacha20::XChaCha20;
-use chacha20::cipher::{KeyIvInit, StreamCipher, StreamCipherSeek};
 use us_formats::{MasterKey, Nonce, SectorRoot, Slice};
+use us_hostproto::chacha::KeyStream;
 use us_merkle::SEGMENT_SIZE;
 
 use crate::Result;
@@ -17,9 +16,8 @@ pub(crate) fn apply_key_stream(
     first_segment: u32,
     data: &mut [u8],
 ) {
-    let mut cipher = XChaCha20::new(key.expose().into(), nonce.as_bytes().into());
-    cipher.seek(u64::from(first_segment) * SEGMENT_SIZE as u64);
-    cipher.apply_keystream(data);
+    KeyStream::extended(key.expose(), nonce.as_bytes())
+        .apply(u64::from(first_segment) * SEGMENT_SIZE as u64, data);
 }
 
 /// Segments of a sector that belong to one file.
