@@ -1,5 +1,6 @@
 //! Prints how we compare with our peers: `us-benches [--json] [GROUP...]`.
 
+mod clocked;
 mod data;
 mod measure;
 mod programs;

@@ -1,16 +1,16 @@
 //! The computing of whole transfers at 10-of-30. Ours go through the renter, with its copies and threads.
+//! The hosts' own work counts for neither side.
 
 use std::cell::RefCell;
 use std::io::Read;
 use std::sync::Arc;
+use std::time::Duration;
 
 use us_merkle::SECTOR_SIZE;
-use us_renter::hosts::{Deadline, Fault, FaultyHost, Proof, Sector, SegmentRange};
-use us_renter::{
-    Host, HostError, HostErrorKind, HostKey, MemoryHost, Renter, RenterOptions, SectorRoot,
-    UploadOptions,
-};
+use us_renter::hosts::Deadline;
+use us_renter::{Host, MemoryHost, Renter, RenterOptions, UploadOptions};
 
+use crate::clocked::Clocked;
 use crate::data::{digest, host_key, seeded};
 use crate::measure::{Round, Row, cpu_time, on_cores, wall_time};
 use crate::programs::Server;
@@ -35,7 +35,7 @@ fn options() -> UploadOptions {
 /// Go is given the key and nonces of our first chunk, and must come to the same roots.
 fn upload(file: &[u8]) -> Row {
     let (renter, mut go, request) = (
-        renter((0..30).map(host_key).map(Drain), 1),
+        renter((0..30).map(|number| Clocked::new(number, false)), 1),
         Server::go_peers(),
         RefCell::new(String::new()),
     );
@@ -61,19 +61,23 @@ fn upload(file: &[u8]) -> Row {
 }
 
 fn download(file: &[u8]) -> Row {
-    let hosts = Vec::from_iter(
-        (0..30).map(|number| Arc::new(FaultyHost::new(MemoryHost::new(host_key(number))))),
-    );
+    let hosts = Vec::from_iter((0..30).map(|number| Arc::new(Clocked::new(number, true))));
     let (renter, mut go, mut chunk) =
         (renter(hosts.iter().cloned(), 1), Server::go_peers(), vec![0; CHUNK]);
     let metafile = renter.upload(file, &options()).expect("it is stored");
-    hosts[..10].iter().chain(&hosts[20..]).for_each(|host| host.set_fault(Some(Fault::Forgetful)));
+    let deadline = Deadline::after(Duration::from_secs(60));
+    for host in hosts[..10].iter().chain(&hosts[20..]) {
+        host.list(&deadline)
+            .and_then(|roots| host.delete(&roots, &deadline))
+            .expect("it is in memory");
+    }
     let ours = || {
         let mut download = renter.download(&metafile).expect("it opens");
         let cost = cpu_time(|| {
             (0..CHUNKS).for_each(|_| download.read_exact(&mut chunk).expect("enough are left"))
         });
-        Round { cost: cost / CHUNKS as f64, digest: digest(&[&chunk]) }
+        let in_hosts: f64 = hosts.iter().map(|host| host.take_seconds()).sum();
+        Round { cost: (cost - in_hosts) / CHUNKS as f64, digest: digest(&[&chunk]) }
     };
     Row::race(
         "download-compute",
@@ -92,39 +96,4 @@ fn two_cores(file: &[u8]) -> Row {
         })
     };
     Row::duel("two-cores", "one core", 7, || upload(2), || upload(1)).as_speed(file.len())
-}
-
-/// Takes every sector, and keeps none.
-struct Drain(HostKey);
-
-impl Host for Drain {
-    fn key(&self) -> HostKey {
-        self.0
-    }
-
-    fn put(&self, _: &Sector, _: &Deadline) -> Result<(), HostError> {
-        Ok(())
-    }
-
-    fn commit(&self, _: &[SectorRoot], _: &Deadline) -> Result<(), HostError> {
-        Ok(())
-    }
-
-    fn read(
-        &self,
-        root: SectorRoot,
-        _: SegmentRange,
-        _: &mut [u8],
-        _: &Deadline,
-    ) -> Result<Proof, HostError> {
-        Err(HostError::new(self.0, HostErrorKind::MissingSector(root)))
-    }
-
-    fn list(&self, _: &Deadline) -> Result<Vec<SectorRoot>, HostError> {
-        Ok(Vec::new())
-    }
-
-    fn delete(&self, _: &[SectorRoot], _: &Deadline) -> Result<(), HostError> {
-        Ok(())
-    }
 }

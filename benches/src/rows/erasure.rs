@@ -1,5 +1,6 @@
 //! Parity for shards of one sector each, and the data back from it.
 
+use std::hint::black_box;
 use std::path::Path;
 
 use sia_reed_solomon::ReedSolomon;
@@ -11,24 +12,54 @@ use crate::measure::{Contestant, Round, Row, cpu_time, on_cores};
 use crate::programs::{self, Server};
 
 pub fn rows() -> Vec<Row> {
+    let shapes = [("encode", 10, 30), ("encode", 10, 14), ("encode", 30, 40), ("rebuild", 10, 30)];
     on_cores(1, || {
-        [("encode", 10, 30), ("encode", 10, 14), ("encode", 30, 40), ("rebuild", 10, 30)]
+        shapes
             .map(row)
-            .into()
+            .into_iter()
+            .chain([against_memory(10, 14), against_memory(10, 30)])
+            .collect()
     })
+}
+
+/// Shards end to end and on cache lines, as klauspost lays out its own.
+fn shards(slab: &mut Vec<u8>, n: usize) -> Vec<&mut [u8]> {
+    slab.resize(n * SECTOR_SIZE + 64, 0);
+    let skip = slab.as_ptr().align_offset(64);
+    let mut shards = Vec::from_iter(slab[skip..].chunks_exact_mut(SECTOR_SIZE));
+    (0..)
+        .zip(&mut shards)
+        .for_each(|(row, shard)| shard.copy_from_slice(&seeded(row, SECTOR_SIZE)));
+    shards
+}
+
+/// The limit: one byte of each cache line is read from the data and written to the parity, shard after shard.
+fn against_memory(m: usize, n: usize) -> Row {
+    let (code, [first, second]) =
+        (Code::new(m, n).expect("it is a code"), &mut [Vec::new(), Vec::new()]);
+    let (mut ours, mut plain) = (shards(first, n), shards(second, n));
+    let ((data, parity), (read, written)) = (ours.split_at_mut(m), plain.split_at_mut(m));
+    let encode = || cpu_time(|| code.encode(data, parity).expect("the shards fit"));
+    let touch = || {
+        cpu_time(|| {
+            read.iter().for_each(|shard| {
+                _ = black_box(shard.iter().step_by(64).fold(0, |sum, byte| sum ^ byte))
+            });
+            written.iter_mut().for_each(|shard| {
+                black_box(shard).iter_mut().step_by(64).for_each(|byte| *byte = 1)
+            });
+        })
+    };
+    Row::duel(&format!("encode-{m}-{n}-limit"), "touching its bytes", 21, encode, touch)
+        .as_speed(m * SECTOR_SIZE)
 }
 
 fn row((work, m, n): (&str, usize, usize)) -> Row {
     let (code, coder) =
         (Code::new(m, n).expect("it is a code"), ReedSolomon::new(m, n - m).expect("it is a code"));
     let mut theirs = Vec::from_iter((0..n as u64).map(|row| seeded(row, SECTOR_SIZE)));
-    // On cache lines, as klauspost and ISA-L have theirs.
-    let mut buffers = vec![vec![0; SECTOR_SIZE + 64]; n];
-    let mut ours = Vec::from_iter(buffers.iter_mut().map(|buffer| {
-        let skip = buffer.as_ptr().align_offset(64);
-        &mut buffer[skip..][..SECTOR_SIZE]
-    }));
-    ours.iter_mut().zip(&theirs).for_each(|(ours, theirs)| ours.copy_from_slice(theirs));
+    let mut slab = Vec::new();
+    let mut ours = shards(&mut slab, n);
     let encode = |shards: &mut [&mut [u8]]| {
         let (data, parity) = shards.split_at_mut(m);
         code.encode(data, parity).expect("the shards fit");
@@ -78,5 +109,5 @@ fn row((work, m, n): (&str, usize, usize)) -> Row {
             peers.push(("ISA-L", Box::new(move || isal.round(&request))));
         }
     }
-    Row::race(&format!("{work}-{m}-{n}"), 21, us, peers).as_speed(m * SECTOR_SIZE)
+    Row::race(&format!("{work}-{m}-{n}"), 41, us, peers).as_speed(m * SECTOR_SIZE)
 }

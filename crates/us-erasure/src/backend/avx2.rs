@@ -22,7 +22,6 @@ impl Avx2 {
         #[target_feature(enable = "avx2")]
         fn enabled(cpu: Avx2, job: &mut Job<'_, '_>) {
             kernel::run(cpu, job);
-            _mm_sfence();
         }
         // SAFETY: `self` shows that there is AVX2.
         unsafe { enabled(self, job) }
@@ -51,17 +50,9 @@ impl Vectors<32> for Avx2 {
     }
 
     #[inline(always)]
-    fn stream(self, vector: __m256i, bytes: &mut [u8; 32]) {
-        let place: *mut __m256i = bytes.as_mut_ptr().cast();
-        assert!(place.is_aligned());
-        // SAFETY: there is AVX2, the place is aligned, and nothing touches it before the fence in `run`.
-        unsafe { _mm256_stream_si256(place, vector) }
-    }
-
-    #[inline(always)]
     fn prefetch(self, address: *const u8) {
         // SAFETY: a prefetch reads nothing, so any address will do.
-        unsafe { _mm_prefetch::<_MM_HINT_T0>(address.cast()) }
+        unsafe { _mm_prefetch::<_MM_HINT_T2>(address.cast()) }
     }
 
     #[inline(always)]

@@ -22,7 +22,6 @@ impl Gfni {
         #[target_feature(enable = "avx512f,avx512bw,gfni")]
         fn enabled(cpu: Gfni, job: &mut Job<'_, '_>) {
             kernel::run(cpu, job);
-            _mm_sfence();
         }
         // SAFETY: `self` shows that there is AVX-512 with GFNI.
         unsafe { enabled(self, job) }
@@ -54,17 +53,9 @@ impl Vectors<64> for Gfni {
     }
 
     #[inline(always)]
-    fn stream(self, vector: __m512i, bytes: &mut [u8; 64]) {
-        let place: *mut __m512i = bytes.as_mut_ptr().cast();
-        assert!(place.is_aligned());
-        // SAFETY: there is AVX-512 with GFNI, the place is aligned, and nothing touches it before the fence in `run`.
-        unsafe { _mm512_stream_si512(place, vector) }
-    }
-
-    #[inline(always)]
     fn prefetch(self, address: *const u8) {
         // SAFETY: a prefetch reads nothing, so any address will do.
-        unsafe { _mm_prefetch::<_MM_HINT_T0>(address.cast()) }
+        unsafe { _mm_prefetch::<_MM_HINT_T2>(address.cast()) }
     }
 
     #[inline(always)]

@@ -8,8 +8,10 @@ use super::vectors::Vectors;
 use super::{Job, portable};
 use crate::fft::{Program, Step};
 
-/// From so many bytes of output on, they would not stay in cache anyway.
-const STREAMED: usize = 4 << 20;
+/// From this length on, it pays to do a few bytes slowly so that the rest lie on cache lines.
+const ALIGNED_FROM: usize = 256 << 10;
+/// How far ahead each shard is prefetched.
+const AHEAD: usize = 2048;
 /// The processor follows no more shards than this by itself.
 const FOLLOWED: usize = 16;
 /// More are taken so many at a time, each group over a span of so many bytes.
@@ -24,11 +26,11 @@ const SLOT: usize = 16;
 #[inline(always)]
 pub(super) fn run<const N: usize, V: Vectors<N>>(cpu: V, job: &mut Job<'_, '_>) {
     let len = job.inputs[0].len();
-    let streams = len * job.outputs.len() >= STREAMED;
-    let head = if streams { job.outputs[0].as_ptr().align_offset(LINE).min(len) } else { 0 };
+    let head =
+        if len >= ALIGNED_FROM { job.inputs[0].as_ptr().align_offset(LINE).min(len) } else { 0 };
     let mut done = head;
     if let Some(program) = job.fft.filter(|_| !V::MULTIPLIES_AT_ONCE && len >= 4 * SLOT * N) {
-        done = transform(cpu, program, job, done..len, streams);
+        done = transform(cpu, program, job, done..len);
     }
     let factors = Vec::from_iter(job.matrix.iter().map(|&factor| V::factor(factor)));
     let (inputs, end) = (job.inputs, len - (len - done) % N);
@@ -40,7 +42,7 @@ pub(super) fn run<const N: usize, V: Vectors<N>>(cpu: V, job: &mut Job<'_, '_>) 
                 stride: inputs.len(),
                 inputs: &inputs[first..inputs.len().min(first + group)],
                 adds: first > 0,
-                streams: streams && group == inputs.len(),
+                is_first_pass: true,
             };
             let (span_end, outputs) = (end.min(start + SPAN), &mut *job.outputs);
             let pairs_end = span_end - (span_end - start) % (2 * N);
@@ -62,7 +64,7 @@ struct Sum<'a, F> {
     inputs: &'a [&'a [u8]],
     /// Whether the outputs hold the sum of other inputs already.
     adds: bool,
-    streams: bool,
+    is_first_pass: bool,
 }
 
 /// Takes `U` vectors of each shard at a time.
@@ -78,11 +80,12 @@ fn product<const N: usize, const U: usize, V: Vectors<N>>(
         while row < outputs.len() {
             let (band, sum, outputs) = (
                 start..bytes.end.min(start + BAND),
-                Sum { factors: &sum.factors[row * sum.stride..], ..sum },
+                Sum { factors: &sum.factors[row * sum.stride..], is_first_pass: row == 0, ..sum },
                 &mut outputs[row..],
             );
             row += match outputs.len() {
                 10.. if V::HAS_MANY_REGISTERS => pass::<N, U, 10, V>(cpu, sum, outputs, band),
+                5 | 9.. => pass::<N, U, 5, V>(cpu, sum, outputs, band),
                 4.. => pass::<N, U, 4, V>(cpu, sum, outputs, band),
                 3 => pass::<N, U, 3, V>(cpu, sum, outputs, band),
                 2 => pass::<N, U, 2, V>(cpu, sum, outputs, band),
@@ -111,6 +114,9 @@ fn pass<const N: usize, const U: usize, const K: usize, V: Vectors<N>>(
         }
         for (index, input) in sum.inputs.iter().enumerate() {
             let vectors: [V::Vector; U] = read(cpu, &input[start..]);
+            if sum.is_first_pass {
+                prefetch(cpu, &input[start..], U * N);
+            }
             for k in 0..K {
                 for u in 0..U {
                     totals[k][u] = cpu.xor(totals[k][u], cpu.multiply(&rows[k][index], vectors[u]));
@@ -118,7 +124,7 @@ fn pass<const N: usize, const U: usize, const K: usize, V: Vectors<N>>(
             }
         }
         for k in 0..K {
-            write(cpu, &totals[k], &mut outputs[k][start..], sum.streams);
+            write(cpu, &totals[k], &mut outputs[k][start..]);
         }
     }
     K
@@ -131,26 +137,15 @@ fn transform<const N: usize, V: Vectors<N>>(
     program: &Program,
     job: &mut Job<'_, '_>,
     bytes: Range<usize>,
-    streams: bool,
 ) -> usize {
     let (mut slots, end) =
         (vec![[cpu.load(&[0; N]); SLOT]; program.slots], bytes.end - bytes.len() % (SLOT * N));
     for start in (bytes.start..end).step_by(SLOT * N) {
         for (slot, input) in slots.iter_mut().zip(job.inputs) {
             *slot = read(cpu, &input[start..]);
+            prefetch(cpu, &input[start..], SLOT * N);
         }
-        // The next slots arrive while the steps run.
-        let mut ahead = job.inputs.iter().flat_map(|input| {
-            (0..SLOT * N)
-                .step_by(4 * LINE)
-                .map(|line| input.as_ptr().wrapping_add(start + SLOT * N + line))
-        });
         for &Step { target, base, factor, other } in &program.steps {
-            if let Some(address) = ahead.next() {
-                for line in 0..4 {
-                    cpu.prefetch(address.wrapping_add(line * LINE));
-                }
-            }
             let prepared = V::factor(factor);
             for index in 0..SLOT {
                 let term = if factor == 1 {
@@ -162,7 +157,7 @@ fn transform<const N: usize, V: Vectors<N>>(
             }
         }
         for (output, &slot) in job.outputs.iter_mut().zip(&program.results) {
-            write(cpu, &slots[slot], &mut output[start..], streams);
+            write(cpu, &slots[slot], &mut output[start..]);
         }
     }
     end
@@ -173,11 +168,10 @@ fn write<const N: usize, const U: usize, V: Vectors<N>>(
     cpu: V,
     vectors: &[V::Vector; U],
     output: &mut [u8],
-    streams: bool,
 ) {
-    let streams = streams && output.as_ptr().addr().is_multiple_of(LINE);
+    prefetch(cpu, output, U * N);
     for (&vector, place) in vectors.iter().zip(output[..U * N].as_chunks_mut().0) {
-        if streams { cpu.stream(vector, place) } else { cpu.store(vector, place) }
+        cpu.store(vector, place);
     }
 }
 
@@ -188,4 +182,11 @@ fn read<const N: usize, const U: usize, V: Vectors<N>>(cpu: V, input: &[u8]) -> 
         *vector = cpu.load(bytes);
     }
     vectors
+}
+
+#[inline(always)]
+fn prefetch<const N: usize>(cpu: impl Vectors<N>, shard: &[u8], len: usize) {
+    for line in 0..len.div_ceil(LINE) {
+        cpu.prefetch(shard.as_ptr().wrapping_add(AHEAD + line * LINE));
+    }
 }

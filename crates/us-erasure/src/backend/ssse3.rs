@@ -22,7 +22,6 @@ impl Ssse3 {
         #[target_feature(enable = "ssse3")]
         fn enabled(cpu: Ssse3, job: &mut Job<'_, '_>) {
             kernel::run(cpu, job);
-            _mm_sfence();
         }
         // SAFETY: `self` shows that there is SSSE3.
         unsafe { enabled(self, job) }
@@ -51,17 +50,9 @@ impl Vectors<16> for Ssse3 {
     }
 
     #[inline(always)]
-    fn stream(self, vector: __m128i, bytes: &mut [u8; 16]) {
-        let place: *mut __m128i = bytes.as_mut_ptr().cast();
-        assert!(place.is_aligned());
-        // SAFETY: there is SSSE3, the place is aligned, and nothing touches it before the fence in `run`.
-        unsafe { _mm_stream_si128(place, vector) }
-    }
-
-    #[inline(always)]
     fn prefetch(self, address: *const u8) {
         // SAFETY: a prefetch reads nothing, so any address will do.
-        unsafe { _mm_prefetch::<_MM_HINT_T0>(address.cast()) }
+        unsafe { _mm_prefetch::<_MM_HINT_T2>(address.cast()) }
     }
 
     #[inline(always)]

@@ -18,13 +18,7 @@ pub(super) trait Vectors<const N: usize>: Copy {
     fn xor(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
     fn multiply(self, factor: &Self::Factor, vector: Self::Vector) -> Self::Vector;
 
-    /// Stores past the caches, which spares reading what is overwritten. The job must leave these
-    /// bytes alone afterwards.
-    #[inline(always)]
-    fn stream(self, vector: Self::Vector, bytes: &mut [u8; N]) {
-        self.store(vector, bytes);
-    }
-
+    /// Asks for a cache line, but not into the first cache, where all shards would meet in one set.
     #[inline(always)]
     fn prefetch(self, _address: *const u8) {}
 }
