@@ -1,5 +1,6 @@
 //! Times contestants in alternating rounds, so that a noisy machine slows all alike.
 
+use std::hint::black_box;
 use std::time::{Duration, Instant};
 
 use rustix::thread::{CpuSet, sched_getaffinity, sched_setaffinity};
@@ -53,10 +54,15 @@ impl Row {
         mut peers: Vec<Contestant<'a>>,
     ) -> Self {
         peers.insert(0, ("us", Box::new(ours)));
+        // Reading this leaves the caches with nothing of the last side's, to use or to write back.
+        let ballast = vec![1_u8; 96 << 20];
         let mut costs = vec![Vec::new(); peers.len()];
-        for _ in 0..=rounds {
+        for round in 0..=rounds {
             let mut expected = None;
-            for ((side, run), costs) in peers.iter_mut().zip(&mut costs) {
+            let others = peers.len() - 1;
+            for turn in [0].into_iter().chain((0..others).map(|peer| 1 + (peer + round) % others)) {
+                let ((side, run), costs) = (&mut peers[turn], &mut costs[turn]);
+                black_box(black_box(&ballast).iter().step_by(64).fold(0, |sum, byte| sum ^ byte));
                 let Round { cost, digest } = run();
                 assert_eq!(
                     digest,

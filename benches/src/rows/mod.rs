@@ -15,12 +15,13 @@ type Measure = fn() -> Vec<Row>;
 
 /// Memory is measured first, before other rows leave any with the allocator.
 pub const GROUPS: &[(&str, Measure)] = &[
-    ("reliability", reliability::rows),
+    ("memory", reliability::many_transfers),
     ("merkle", merkle::rows),
     ("erasure", erasure::rows),
     ("compute", compute::rows),
     ("rhp2", rhp2::large_file),
     ("small-files", rhp2::small_files),
+    ("slow-hosts", reliability::slow_hosts),
     ("siafile", siafile::rows),
     ("contracts", contracts::rows),
     (ON_REQUEST, scale::rows),

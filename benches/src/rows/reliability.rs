@@ -12,14 +12,8 @@ use crate::measure::{Row, memory, wall_time};
 /// Each of a host's four reads at a time moves this much.
 const HEALTHY: Fault = Fault::Trickling { bytes_per_second: 4_000_000 };
 
-pub fn rows() -> Vec<Row> {
-    let mut rows = vec![many_transfers()];
-    rows.extend(slow_hosts());
-    rows
-}
-
 /// The slow third holds the data shards, and each round's renter knows nothing of it.
-fn slow_hosts() -> [Row; 2] {
+pub fn slow_hosts() -> Vec<Row> {
     const SIZE: u64 = 240 << 20;
     let hosts: Vec<_> = (0..30)
         .map(|i| Arc::new(FaultyHost::new(MemoryHost::new(HostKey::from_bytes([i; 32])))))
@@ -47,9 +41,10 @@ fn slow_hosts() -> [Row; 2] {
     .map(|(name, fault)| {
         Row::duel(name, "all hosts healthy", 5, || download(fault), || download(HEALTHY))
     })
+    .into()
 }
 
-fn many_transfers() -> Row {
+pub fn many_transfers() -> Vec<Row> {
     const BUDGET_MIB: f64 = 352.0;
     let folder = tempfile::tempdir().expect("a folder can be made");
     let host = |i: u8| {
@@ -69,5 +64,5 @@ fn many_transfers() -> Row {
     let before = memory("self", "VmRSS").expect("this is Linux");
     thread::scope(|scope| (0..64).for_each(|_| drop(scope.spawn(round_trip))));
     let peak = memory("self", "VmHWM").expect("this is Linux") - before;
-    Row::of("memory-64-transfers", "the budget", "MiB", &[(peak, BUDGET_MIB)])
+    vec![Row::of("memory-64-transfers", "the budget", "MiB", &[(peak, BUDGET_MIB)])]
 }

@@ -23,7 +23,7 @@ struct Cost {
 
 pub fn large_file() -> Vec<Row> {
     let file = [seeded(1, 400 << 20)];
-    let rounds = Vec::from_iter((0..5).map(|number| round(number, &file)));
+    let rounds = Vec::from_iter((0..5).map(|number| round(number, &file, 1)));
     let row = |name, step: usize, seconds: fn(Cost) -> f64| {
         Row::of(
             name,
@@ -40,19 +40,21 @@ pub fn large_file() -> Vec<Row> {
     ]
 }
 
+/// Go has four hosts hash a sector for each file that it fetches, which for all would take over five
+/// minutes. It is let off with one in forty, so the true ratio is far higher.
 pub fn small_files() -> Vec<Row> {
     let files = Vec::from_iter((0..10_000).map(|seed| seeded(seed, 1024)));
     let total = |[up, down]: Costs| (up[0].wall + down[0].wall, up[1].wall + down[1].wall);
     vec![Row::of(
         "small-files",
-        PEER,
+        "Go us PseudoFS, fetching 1 in 40",
         "s",
-        &Vec::from_iter((0..3).map(|number| total(round(number, &files)))),
+        &Vec::from_iter((0..3).map(|number| total(round(number, &files, 40)))),
     )]
 }
 
 /// The hosts keep their sectors in memory, so each round has new ones.
-fn round(number: usize, files: &[Vec<u8>]) -> Costs {
+fn round(number: usize, files: &[Vec<u8>], go_fetches_every: usize) -> Costs {
     let folder = tempfile::tempdir().expect("a folder can be made");
     let path = |part: &str, file: usize| folder.path().join(part).join(file.to_string());
     fs::create_dir(folder.path().join("in")).expect("a folder can be made");
@@ -67,11 +69,15 @@ fn round(number: usize, files: &[Vec<u8>]) -> Costs {
             let Cost { cpu, wall } = &mut costs[side];
             *wall = wall_time(|| *cpu = cpu_time_of_children(|| run(folder.path(), lines[side])));
         }
+        for file in (0..files.len()).filter(|file| file % go_fetches_every != 0) {
+            let _ = fs::remove_file(path("theirs", file).with_extension("usa"));
+        }
     }
     for (file, bytes) in files.iter().enumerate() {
         assert!(
             ["back-0", "back-1"]
                 .iter()
+                .take(if file % go_fetches_every == 0 { 2 } else { 1 })
                 .all(|side| fs::read(path(side, file)).is_ok_and(|back| back == *bytes)),
             "a file came back changed"
         );

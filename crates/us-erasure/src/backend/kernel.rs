@@ -112,22 +112,45 @@ fn pass<const N: usize, const U: usize, const K: usize, V: Vectors<N>>(
                 totals[k] = read(cpu, &outputs[k][start..]);
             }
         }
-        for (index, input) in sum.inputs.iter().enumerate() {
-            let vectors: [V::Vector; U] = read(cpu, &input[start..]);
-            if sum.is_first_pass {
-                prefetch(cpu, &input[start..], U * N);
-            }
-            for k in 0..K {
-                for u in 0..U {
-                    totals[k][u] = cpu.xor(totals[k][u], cpu.multiply(&rows[k][index], vectors[u]));
-                }
-            }
+        // Two products at a time let AVX-512 add both in one instruction.
+        let paired = if V::MULTIPLIES_AT_ONCE { sum.inputs.len() & !1 } else { 0 };
+        for index in (0..paired).step_by(2) {
+            add_products::<N, U, K, 2, V>(cpu, sum, &rows, index, start, &mut totals);
+        }
+        for index in paired..sum.inputs.len() {
+            add_products::<N, U, K, 1, V>(cpu, sum, &rows, index, start, &mut totals);
         }
         for k in 0..K {
             write(cpu, &totals[k], &mut outputs[k][start..]);
         }
     }
     K
+}
+
+/// Adds the share of `I` inputs, from the `first` on, to `totals`.
+#[inline(always)]
+fn add_products<const N: usize, const U: usize, const K: usize, const I: usize, V: Vectors<N>>(
+    cpu: V,
+    sum: Sum<'_, V::Factor>,
+    rows: &[&[V::Factor]; K],
+    first: usize,
+    start: usize,
+    totals: &mut [[V::Vector; U]; K],
+) {
+    let mut vectors = [[cpu.load(&[0; N]); U]; I];
+    for (vectors, input) in vectors.iter_mut().zip(&sum.inputs[first..first + I]) {
+        *vectors = read(cpu, &input[start..]);
+        if sum.is_first_pass {
+            prefetch(cpu, &input[start..], U * N);
+        }
+    }
+    for (totals, row) in totals.iter_mut().zip(rows) {
+        for (factor, vectors) in row[first..first + I].iter().zip(&vectors) {
+            for (total, &vector) in totals.iter_mut().zip(vectors) {
+                *total = cpu.xor(*total, cpu.multiply(factor, vector));
+            }
+        }
+    }
 }
 
 /// Runs the FFT on as much of `bytes` as fills its slots, and tells how far that got.
