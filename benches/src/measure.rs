@@ -98,13 +98,13 @@ impl Row {
     }
 
     /// Shows the seconds of a round over `bytes` of input as a speed.
-    pub fn as_speed(self, bytes: usize) -> Self {
+    pub fn into_speed(self, bytes: usize) -> Self {
         let speed = |seconds: f64| bytes as f64 / seconds / 1e6;
         Self { unit: "MB/s", ours: speed(self.ours), theirs: speed(self.theirs), ..self }
     }
 
     /// Shows the seconds of a round of `calls` as the time of one.
-    pub fn as_time_of_each(self, calls: usize) -> Self {
+    pub fn into_time_of_each(self, calls: usize) -> Self {
         let each = |seconds: f64| seconds * 1e6 / calls as f64;
         Self { unit: "µs", ours: each(self.ours), theirs: each(self.theirs), ..self }
     }

@@ -57,7 +57,7 @@ fn upload(file: &[u8]) -> Row {
         }
     };
     Row::race("upload-compute", 7, ours, vec![("Go us", Box::new(|| go.round(&request.borrow())))])
-        .as_speed(CHUNK)
+        .into_speed(CHUNK)
 }
 
 fn download(file: &[u8]) -> Row {
@@ -85,7 +85,7 @@ fn download(file: &[u8]) -> Row {
         ours,
         vec![("Go us", Box::new(|| go.round("download-compute")))],
     )
-    .as_speed(CHUNK)
+    .into_speed(CHUNK)
 }
 
 fn two_cores(file: &[u8]) -> Row {
@@ -95,5 +95,5 @@ fn two_cores(file: &[u8]) -> Row {
             wall_time(|| drop(renter.upload(file, &options()).expect("it is stored")))
         })
     };
-    Row::duel("two-cores", "one core", 7, || upload(2), || upload(1)).as_speed(file.len())
+    Row::duel("two-cores", "one core", 7, || upload(2), || upload(1)).into_speed(file.len())
 }

@@ -25,7 +25,7 @@ pub fn rows() -> Vec<Row> {
         };
         move || cpu_time(|| (0..50).for_each(|_| open()))
     });
-    vec![Row::duel("open-contract-1tb", "an empty contract", 41, full, empty).as_time_of_each(50)]
+    vec![Row::duel("open-contract-1tb", "an empty contract", 41, full, empty).into_time_of_each(50)]
 }
 
 fn create(path: &Path, sectors: usize) -> Result<()> {

@@ -51,7 +51,7 @@ fn against_memory(m: usize, n: usize) -> Row {
         })
     };
     Row::duel(&format!("encode-{m}-{n}-limit"), "touching its bytes", 21, encode, touch)
-        .as_speed(m * SECTOR_SIZE)
+        .into_speed(m * SECTOR_SIZE)
 }
 
 fn row((work, m, n): (&str, usize, usize)) -> Row {
@@ -109,5 +109,5 @@ fn row((work, m, n): (&str, usize, usize)) -> Row {
             peers.push(("ISA-L", Box::new(move || isal.round(&request))));
         }
     }
-    Row::race(&format!("{work}-{m}-{n}"), 41, us, peers).as_speed(m * SECTOR_SIZE)
+    Row::race(&format!("{work}-{m}-{n}"), 41, us, peers).into_speed(m * SECTOR_SIZE)
 }

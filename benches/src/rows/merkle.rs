@@ -33,7 +33,7 @@ pub fn rows() -> Vec<Row> {
                 ("Go core", Box::new(|| go.round("sector-root"))),
             ],
         );
-        [row.as_speed(SECTOR_SIZE)].into_iter().chain(short_reads(&|| ours().cost)).collect()
+        [row.into_speed(SECTOR_SIZE)].into_iter().chain(short_reads(&|| ours().cost)).collect()
     })
 }
 
@@ -56,7 +56,7 @@ fn short_reads(hash_sector: &dyn Fn() -> f64) -> [Row; 2] {
         renter.upload(io::repeat(1).take(SIZE), &UploadOptions::new()).expect("it is stored");
     let row = |name, read: &mut dyn FnMut()| {
         let ours = || wall_time(|| (0..READS).for_each(|_| read())) / READS as f64;
-        Row::duel(name, "hashing one sector", 31, ours, hash_sector).as_time_of_each(1)
+        Row::duel(name, "hashing one sector", 31, ours, hash_sector).into_time_of_each(1)
     };
     let roots = Vec::from_iter(metafile.sectors().map(|(_, root)| root));
     let from_host = row("read-4k", &mut || {

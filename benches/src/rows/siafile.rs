@@ -52,7 +52,7 @@ fn measure() -> Result<Vec<Row>> {
             || round().expect("it opens"),
             || go.round(&request),
         )
-        .as_time_of_each(CHUNKS as usize)
+        .into_time_of_each(CHUNKS as usize)
     };
     Ok(["open", "read", "add"].map(row).into())
 }

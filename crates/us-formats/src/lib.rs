@@ -44,6 +44,7 @@ mod mod_time;
 mod mode;
 pub mod sia;
 mod slice;
+#[doc(hidden)]
 pub mod text;
 mod v1;
 

@@ -19,6 +19,7 @@ pub enum SectorError {
     },
     /// The tree was made from other bytes.
     #[error("the Merkle tree is not that of the sector's data")]
+    #[doc(hidden)]
     WrongTree,
 }
 
@@ -49,6 +50,7 @@ impl Sector {
     ///
     /// [`SectorError::TooLong`], or [`SectorError::WrongTree`] if the tree does not match the two
     /// ends of the data. What lies between them is taken on trust.
+    #[doc(hidden)]
     pub fn from_tree(buffer: Vec<u8>, tree: SectorTree) -> Result<Self, SectorError> {
         let len = stored_len(&buffer)?;
         let sector = Self { buffer, len, tree: Arc::new(tree) };
@@ -68,6 +70,7 @@ impl Sector {
     }
 
     /// Gives back the buffer that the sector was made from, unchanged.
+    #[doc(hidden)]
     pub fn into_buffer(self) -> Vec<u8> {
         self.buffer
     }

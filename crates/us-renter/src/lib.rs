@@ -18,6 +18,15 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 //!
+//! | to | call |
+//! | --- | --- |
+//! | move files and folders on disk, and resume that | [`Renter::upload_path`], [`Renter::download_path`] |
+//! | change files in place | [`Store`] |
+//! | keep them whole | [`Renter::audit_path`], [`Renter::repair_path`], [`Renter::plan_gc`] |
+//! | share one as a link (feature `links`) | `Renter::share`, `Renter::open_link` |
+//! | read what siad stored (feature `siafile`) | `SiaFiles::find` |
+//! | use other hosts, or your own | [`hosts`] |
+//!
 //! No byte reaches the caller before it is proven against its sector's Merkle root. Every call
 //! blocks; the renter brings its own threads and needs no async runtime.
 
@@ -68,3 +77,4 @@ pub use us_hostproto::{
 };
 #[cfg(feature = "siafile")]
 pub use us_siafile as siafiles;
+pub use {us_erasure as erasure, us_merkle as merkle};

@@ -133,7 +133,8 @@ fn work_on_a_chunk_does_not_grow_with_the_file() {
 
 #[test]
 fn after_a_cut_at_any_point_a_file_is_as_before_the_change_or_after_it() {
-    let changes: [&dyn Fn(&mut Paged) -> Result<()>; 7] = [
+    type Change = &'static dyn Fn(&mut Paged) -> Result<()>;
+    let changes: [Change; 7] = [
         &|paged| change(paged, |batch| add(batch, 1, 1)),
         &|paged| change(paged, |batch| batch.set_stuck(2, true).and(add(batch, 0, 2))),
         &|paged| {

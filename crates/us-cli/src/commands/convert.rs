@@ -99,7 +99,9 @@ impl Convert {
         match Input::read(&self.source)? {
             Input::Contracts(contracts) => match &contracts[..] {
                 [] => Err(Failure::at(&self.source, "the list holds no contract")),
-                [contract] => self.contract(context, contract, &self.target),
+                [contract] => self
+                    .contract(context, contract, &self.target)
+                    .and_then(|()| self.sum_up(context, 1)),
                 all => {
                     std::fs::create_dir_all(&self.target)
                         .map_err(|error| Failure::at(&self.target, error))?;
@@ -109,7 +111,8 @@ impl Convert {
                             contract,
                             &self.target.join(format!("{}.contract", contract.id())),
                         )
-                    })
+                    })?;
+                    self.sum_up(context, all.len())
                 }
             },
             _ if self.to.is_some() => Err(not_a_contract()),
@@ -118,6 +121,11 @@ impl Convert {
                 self.store(context, metafile.into(), code)
             }
         }
+    }
+
+    fn sum_up(&self, context: &Context, contracts: usize) -> Outcome {
+        let facts = serde_json::json!({ "path": self.target.to_string_lossy(), "files": contracts, "failures": [] });
+        if self.reporting.json { context.console.print_json(&facts) } else { Ok(()) }
     }
 
     fn contract(&self, context: &Context, contract: &Contract, target: &Path) -> Outcome {

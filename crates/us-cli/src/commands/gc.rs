@@ -93,11 +93,17 @@ pub struct Abandon {
     /// The DEST of that transfer
     #[arg(value_name = "DEST")]
     target: PathBuf,
+    /// Print JSON
+    #[arg(long)]
+    json: bool,
 }
 
 impl Abandon {
     pub fn run(self, context: &Context) -> Outcome {
         let freed = context.renter()?.abandon(&self.target)?;
+        if self.json {
+            return context.console.print_json(&json!({ "deleted": freed }));
+        }
         context.console.say(format_args!(
             "Abandoned {:?}, which freed {}.",
             self.target,

@@ -17,7 +17,10 @@ const PASSWORD: &str = "WALLETD_API_PASSWORD";
 
 /// Set up and look at the wallet that pays for contracts
 #[derive(clap::Subcommand)]
-#[command(after_help = "walletd's password is taken from WALLETD_API_PASSWORD.")]
+#[command(after_help = "\
+walletd's password is taken from WALLETD_API_PASSWORD. Examples:
+  us wallet init --new
+  us wallet status")]
 pub enum Wallet {
     /// Take a seed phrase from standard input, or make one, and have walletd watch its addresses
     Init {

@@ -6,6 +6,7 @@ mod hosts;
 mod inspect;
 mod interop;
 mod links;
+mod released;
 mod siafile;
 mod transfer;
 mod upkeep;

@@ -25,6 +25,9 @@ const SLOT: usize = 16;
 
 #[inline(always)]
 pub(super) fn run<const N: usize, V: Vectors<N>>(cpu: V, job: &mut Job<'_, '_>) {
+    if job.outputs.is_empty() {
+        return;
+    }
     let len = job.inputs[0].len();
     let head =
         if len >= ALIGNED_FROM { job.inputs[0].as_ptr().align_offset(LINE).min(len) } else { 0 };
@@ -170,6 +173,7 @@ fn transform<const N: usize, V: Vectors<N>>(
         }
         for &Step { target, base, factor, other } in &program.steps {
             let prepared = V::factor(factor);
+            #[allow(clippy::needless_range_loop, reason = "the three slots may be the same")]
             for index in 0..SLOT {
                 let term = if factor == 1 {
                     slots[other][index]

@@ -40,10 +40,13 @@ pub enum ContractFormat {
 
 impl ContractFormat {
     /// The length of every binary header. The revision follows it.
+    #[doc(hidden)]
     pub const HEADER_LEN: usize = 108;
     /// Where versions 1 and 2 keep their Merkle stack.
+    #[doc(hidden)]
     pub const STACK_OFFSET: usize = 2040;
     /// Where their roots begin. Nothing from here on is needed to read a [`Contract`].
+    #[doc(hidden)]
     pub const ROOTS_OFFSET: usize = 4096;
 
     /// The number in the header, which JSON lacks.

@@ -24,6 +24,7 @@ impl Geometry {
     /// The bytes with which every sector begins, before its data.
     pub const HEAD_LEN: usize = 7360;
     /// Where the head of an encrypted sector has its nonce.
+    #[doc(hidden)]
     pub const NONCE: Range<usize> = 7336..7360;
 
     /// `fanout` counts only if the file does not fit the base sector.

@@ -61,6 +61,7 @@ impl LinkKey {
     ///
     /// # Panics
     /// If `sector` is shorter than a head.
+    #[doc(hidden)]
     pub fn seal_sector(
         &self,
         salt: &[u8; 16],
@@ -80,6 +81,7 @@ impl LinkKey {
     }
 
     /// Decrypts part of a sector, from `first_segment` on. The nonce is at [`Geometry::NONCE`].
+    #[doc(hidden)]
     pub fn unseal(&self, nonce: &[u8; 24], first_segment: u16, data: &mut [u8]) {
         xchacha20(&self.subkey("sip7 sector cipher"), nonce, first_segment, data);
     }

@@ -112,6 +112,7 @@ impl SignedRevision {
     }
 
     /// The signatures as a transaction that holds only this revision has them.
+    #[doc(hidden)]
     pub fn transaction_signatures(&self) -> [TransactionSignature; 2] {
         const REVISIONS: usize = 3;
         let mut covered = CoveredFields::default();

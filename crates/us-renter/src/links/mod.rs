@@ -8,6 +8,7 @@ mod skyfile;
 #[cfg(test)]
 mod tests;
 mod tree;
+mod walker;
 
 pub use open::SharedFile;
 pub use share::ShareOptions;

@@ -1,0 +1,97 @@
+//! What release 0.1 stored. Every later release must pass these, with the files as they are.
+
+use std::fs;
+use std::path::Path;
+
+use us_renter::siafiles::SiaFile;
+
+use crate::common::{Sandbox, testdata};
+
+fn copy(from: &Path, to: &Path) {
+    fs::create_dir_all(to).unwrap();
+    for entry in fs::read_dir(from).unwrap().map(Result::unwrap) {
+        if entry.path().is_dir() {
+            copy(&entry.path(), &to.join(entry.file_name()));
+        } else {
+            fs::write(to.join(entry.file_name()), fs::read(entry.path()).unwrap()).unwrap();
+        }
+    }
+}
+
+fn release() -> Sandbox {
+    let us = Sandbox::new();
+    copy(&testdata("release-0.1"), &us.path("."));
+    us
+}
+
+fn poem() -> String {
+    "Any two hosts will do.\n".repeat(6000)
+}
+
+fn link(us: &Sandbox, name: &str) -> String {
+    String::from_utf8(us.read(name)).unwrap()
+}
+
+#[test]
+fn metafiles_and_links_come_back_from_the_listed_directory_hosts() {
+    let us = release();
+    assert_eq!(us.ok("download stored/poem.usa -").text(), poem());
+    assert_eq!(us.ok("download stored/poem.usa - --offset 69000 --length 23").text(), poem()[..23]);
+    assert_eq!(us.ok("download stored/version-1.usa -").text(), "note\n");
+    assert_eq!(us.ok(&format!("download {} -", link(&us, "plain.link"))).text(), "note\n");
+    us.ok("audit stored --full");
+}
+
+#[test]
+fn the_ledger_knows_every_sector() {
+    let plan = release().ok("gc stored --include-unknown --json").json();
+    assert_eq!((plan["sectors"].as_array().unwrap().len(), plan["unknown"].as_u64()), (0, Some(0)));
+}
+
+#[test]
+fn unfinished_transfers_resume() {
+    let us = release();
+    let sectors = || {
+        fs::read_dir(us.path(".").join(&us.host_folders()[0]))
+            .unwrap()
+            .filter(|entry| entry.as_ref().unwrap().path().is_file())
+            .count()
+    };
+    let before = sectors();
+    us.write("source/note", "note\n");
+    fs::remove_file(us.path("uploading/note.usa")).unwrap();
+    us.ok("upload source uploading");
+    assert_eq!(
+        (sectors(), us.ok("download uploading/note.usa -").text()),
+        (before, "note\n".into())
+    );
+    // Without its receipt, the file that is there would be in the way.
+    us.ok("download uploading downloading");
+}
+
+#[test]
+fn keys_and_contracts_open() {
+    let us = release();
+    assert_eq!(
+        us.ok(&format!("inspect {} --json", link(&us, "sealed.link"))).json()["filesize"],
+        5
+    );
+    let original =
+        us.ok("inspect @us/contracts/v1-paired-5roots.contract --json --show-keys").json();
+    for name in ["v3.contract", "v4.contract", "contract.json"] {
+        let facts = us.ok(&format!("inspect {name} --json --show-keys")).json();
+        assert!(
+            ["id", "host_key", "renter_seed"].iter().all(|key| facts[key] == original[key]),
+            "{name}"
+        );
+    }
+    assert_eq!(us.ok("inspect v3.contract --json").json()["revision"], original["revision"]);
+}
+
+#[test]
+fn a_siafile_is_completed_from_its_log() {
+    let us = release();
+    assert_eq!(us.ok("inspect crashed.sia --json").json()["recoverable"], true);
+    let file = SiaFile::open(us.path("crashed.sia")).unwrap();
+    assert_eq!(file.chunk(0).unwrap().pieces()[0].root.to_bytes(), [2; 32]);
+}
