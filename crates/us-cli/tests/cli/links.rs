@@ -134,3 +134,44 @@ fn the_gateway_serves_links_by_range_and_for_ever() {
         [404, 400, 403]
     );
 }
+
+#[test]
+fn a_skyfile_directory_becomes_a_folder_and_a_site() {
+    use us_renter::formats::link::Skylink;
+    let (us, content) = (Sandbox::new(), "<p>hiAB");
+    let metadata = r#"{"filename":"site","subfiles":{"index.html":{"len":5,"contenttype":"text/html"},
+        "a/b c":{"offset":5,"len":1,"contenttype":"x\r\nSet-Cookie: y"},"../out":{"offset":6,"len":1}}}"#;
+    let sizes = [content.len() as u64, metadata.len() as u64, 0].map(u64::to_le_bytes);
+    let bytes = [
+        &[1][..],
+        sizes.as_flattened(),
+        &[0; 2],
+        &1_u64.to_be_bytes(),
+        &[0; 64],
+        metadata.as_bytes(),
+        content.as_bytes(),
+    ]
+    .concat();
+    let root = us_renter::hosts::Sector::new(bytes.clone()).unwrap().root();
+    std::fs::write(us.host_folders()[3].join(root.to_hex()), bytes).unwrap();
+    let link = Skylink::new(0, root).unwrap().to_base32();
+
+    assert_eq!(us.ok(&format!("inspect {link} --json")).json()["fetch_size"], 4096);
+    us.exits(1, &format!("download {link}")).says("leads out of the folder");
+    assert!(
+        us.read("site/index.html") == b"<p>hi"
+            && us.read("site/a/b c") == b"A"
+            && !us.path("out").exists()
+    );
+    assert_eq!(us.ok(&format!("download sia://{link}/index.html -")).text(), "<p>hi");
+
+    let server = Server::start(&us, "");
+    assert_eq!(server.ask(&format!("GET /{link}"), &[]).header("location"), format!("./{link}/"));
+    let [page, part, absent] =
+        ["", "a/b%20c", "absent"].map(|path| server.ask(&format!("GET /{link}/{path}"), &[]));
+    assert!(page.body == b"<p>hi" && page.header("content-security-policy") == "sandbox");
+    assert_eq!(
+        (&part.body[..], part.header("content-type"), absent.status),
+        (&b"A"[..], "application/octet-stream", 404)
+    );
+}

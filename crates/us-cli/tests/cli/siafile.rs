@@ -79,3 +79,42 @@ fn the_log_of_a_crashed_siad_is_replayed_in_memory() {
     us.exits(1, "repair renter").says("siad's log");
     assert!(us.read("renter/crashed.sia") == torn);
 }
+
+#[test]
+fn a_legacy_file_is_recoverable_once_its_contracts_have_hosts() {
+    use std::io::Write;
+    use us_renter::formats::sia::encode;
+    let (us, [id, key]) = (Sandbox::new(), ["0a", "0b"].map(|byte| byte.repeat(32)));
+    let contract =
+        ([10_u8; 32], &b"old.example:9982"[..], &[(0_u64, 0_u64, [3_u8; 32])][..], 0_u64);
+    let record = (
+        &b"../name"[..],
+        9_u64,
+        [1_u8; 32],
+        [65_508_u64, 0o644, 0, 0],
+        &b"Reed-Solomon"[..],
+        [1_u64; 2],
+        &[contract][..],
+    );
+    let head = [&b"Sia Shared File"[..], &encode(&(&b"0.4"[..], 1_u64))].concat();
+    let mut file = flate2::write::GzEncoder::new(head, flate2::Compression::fast());
+    file.write_all(&encode(&record)).unwrap();
+    us.write("old.sia", file.finish().unwrap());
+
+    let facts = us.ok("inspect old.sia --json").says("--contracts").json();
+    assert!(
+        facts["recoverable"] == false
+            && facts["unknown_contracts"][0]["id"] == id
+            && facts["name"] == "old"
+    );
+    for map in [
+        format!("# mine\r\n{id} ED25519:{key}\r\n"),
+        format!("\u{feff}{{\n \"{id}\": \"{key}\"\n}}"),
+    ] {
+        us.write("map", map);
+        assert_eq!(us.ok("inspect old.sia --json --contracts map").json()["recoverable"], true);
+    }
+    us.write("map", format!("\n{id}"));
+    us.exits(1, "inspect old.sia --contracts map").says("line 2");
+    us.exits(1, "repair old.sia").says("only converted");
+}
