@@ -2,10 +2,57 @@
 
 use std::io::{self, Read};
 
+use us_erasure::Code;
+use us_merkle::SECTOR_SIZE;
+
+use super::{Buffer, Lease, MOST_IN_FLIGHT, Purpose, Sender};
 use crate::{Error, Renter, Result};
 
 /// Read at a time, between looks at whether the caller has cancelled.
 const READ_SIZE: usize = 1 << 20;
+
+/// Up to m sectors of a source, with the memory for its n shards.
+pub(crate) struct Chunk {
+    pub number: u64,
+    /// Has m sectors, of which only the first `len` bytes are the source's.
+    pub plain: Buffer,
+    pub len: usize,
+    pub lease: Lease,
+}
+
+/// Has `start` ship each chunk of `source`, and gives the results to `arrived` in order. Tells the
+/// source's size.
+pub(crate) fn send_chunks<T: Send + 'static>(
+    renter: &Renter,
+    source: &mut dyn Read,
+    code: &Code,
+    mut sender: Sender<T>,
+    mut start: impl FnMut(&mut Sender<T>, Chunk),
+    mut arrived: impl FnMut(T) -> Result<()>,
+) -> Result<u64> {
+    let (m, n, mut size) = (code.data_shards(), code.total_shards(), 0);
+    for number in 0.. {
+        let mut lease = renter.engine.budget.reserve(
+            Purpose::Sending,
+            (m + n) * SECTOR_SIZE,
+            &renter.cancel,
+        )?;
+        let mut plain = lease.buffer(m * SECTOR_SIZE);
+        let len = read_fully(renter, source, &mut plain)?;
+        let is_last = len < plain.len();
+        size += len as u64;
+        if len > 0 {
+            start(&mut sender, Chunk { number, plain, len, lease });
+        }
+        while let Some(result) = sender.finish(if is_last { 0 } else { MOST_IN_FLIGHT })? {
+            arrived(result)?;
+        }
+        if is_last {
+            break;
+        }
+    }
+    Ok(size)
+}
 
 /// Reads until `buffer` is full or the source ends.
 pub(crate) fn read_fully(

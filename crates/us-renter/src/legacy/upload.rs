@@ -7,11 +7,11 @@ use std::sync::Arc;
 use rayon::prelude::*;
 use us_erasure::{Code, Layout};
 use us_formats::{Checksum, Dialect, Index, MasterKey, Metafile, SliceV1};
-use us_merkle::{SECTOR_SIZE, SEGMENT_SIZE};
+use us_merkle::SEGMENT_SIZE;
 
 use super::checksum;
 use super::cipher::{ShardKey, first_number};
-use crate::engine::{Label, Lease, MOST_IN_FLIGHT, Purpose, Sealed, Sender, read_fully};
+use crate::engine::{Chunk, Label, Lease, Sealed, Sender, send_chunks};
 use crate::metafile::Mender;
 use crate::{Padding, Renter, Result, random};
 
@@ -23,48 +23,30 @@ pub(crate) fn upload(
     Mender { code, roster, log, padding, .. }: &Mender,
     owner: Option<&Arc<Path>>,
 ) -> Result<Metafile> {
-    let (m, n) = (index.min_shards(), index.hosts().len());
-    let (padding, mut sender) = (*padding, Sender::<Vec<SliceV1>>::new(renter, roster, log));
-    let (mut shards, mut size) = (vec![Vec::new(); n], 0);
-    for number in 0.. {
-        let mut lease = renter.engine.budget.reserve(
-            Purpose::Sending,
-            (m + n) * SECTOR_SIZE,
-            &renter.cancel,
-        )?;
-        let mut plain = lease.buffer(m * SECTOR_SIZE);
-        let len = read_fully(renter, source, &mut plain)?;
-        let is_last = len < plain.len();
-        size += len as u64;
-        if len > 0 {
-            let (code, index, length) = (code.clone(), index.clone(), len.div_ceil(m) as u32);
-            let seal = move || {
-                let (sectors, checksums): (Vec<_>, Vec<_>) =
-                    seal(&code, index.key(), number, &plain[..len], padding, lease)?
-                        .into_iter()
-                        .unzip();
-                Ok((sectors.into_iter().enumerate().collect(), checksums))
-            };
-            let label = Label {
-                owners: owner.cloned().into_iter().collect(),
-                file_bytes: len as u64,
-                ..Label::default()
-            };
-            sender.start(label, seal, move |checksums, placed| {
-                placed
-                    .iter()
-                    .zip(checksums)
-                    .map(|(placed, sum)| Ok(SliceV1::new(placed.root, 0, length, sum)?))
-                    .collect()
-            });
-        }
-        while let Some(slices) = sender.finish(if is_last { 0 } else { MOST_IN_FLIGHT })? {
+    let (padding, mut shards) = (*padding, vec![Vec::new(); code.total_shards()]);
+    let start = |sender: &mut Sender<Vec<SliceV1>>, Chunk { number, plain, len, lease }| {
+        let length = code.shard_len(Layout::Split, len) as u32;
+        let (code, index) = (code.clone(), index.clone());
+        let seal = move || {
+            let sealed = seal(&code, index.key(), number as usize, &plain[..len], padding, lease)?;
+            let (sectors, checksums): (Vec<_>, Vec<_>) = sealed.into_iter().unzip();
+            Ok((sectors.into_iter().enumerate().collect(), checksums))
+        };
+        let owners = owner.cloned().into_iter().collect();
+        let label = Label { owners, file_bytes: len as u64, ..Label::default() };
+        sender.start(label, seal, move |checksums, placed| {
+            placed
+                .iter()
+                .zip(checksums)
+                .map(|(placed, sum)| Ok(SliceV1::new(placed.root, 0, length, sum)?))
+                .collect()
+        });
+    };
+    let size =
+        send_chunks(renter, source, code, Sender::new(renter, roster, log), start, |slices| {
             shards.iter_mut().zip(slices).for_each(|(shard, slice)| shard.push(slice));
-        }
-        if is_last {
-            break;
-        }
-    }
+            Ok(())
+        })?;
     index.set_filesize(size);
     Ok(Metafile::new_v1(index, shards.into_iter().map(Some).collect())?)
 }

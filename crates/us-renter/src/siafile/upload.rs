@@ -11,9 +11,7 @@ use us_siafile::{Cipher, FileKey, Header, SiaFile};
 use zeroize::Zeroizing;
 
 use super::manifest::chunks_of;
-use crate::engine::{
-    Label, MOST_IN_FLIGHT, Placed, Purpose, Roster, Sender, read_fully, seal_striped,
-};
+use crate::engine::{Chunk, Label, Placed, Roster, Sender, seal_striped, send_chunks};
 use crate::error::At;
 use crate::files::{Draft, Workspace, check_target};
 use crate::ledger::{self, Deed, Log};
@@ -49,45 +47,26 @@ pub(crate) fn upload(
     let (file, is_resumed) = begin(&workspace, &code, mode).at(target)?;
     let (chunks, owner, log) =
         (chunks_of(&file.header()?)?, ledger::owner(target)?, Log::new(renter, Some(file.path())));
-    let mut sender = Sender::new(renter, &Roster::new(listed[..n].to_vec(), listed), &log);
-    let mut size = 0;
-    for number in 0.. {
-        let mut lease = renter.engine.budget.reserve(
-            Purpose::Sending,
-            (m + n) * SECTOR_SIZE,
-            &renter.cancel,
-        )?;
-        let mut plain = lease.buffer(m * SECTOR_SIZE);
-        let len = read_fully(renter, source, &mut plain)?;
-        let is_last = len < plain.len();
-        size += len as u64;
-        if len > 0 {
-            plain[len..].fill(0);
-            let (code, ciphers) =
-                (code.clone(), Vec::from_iter((0..n).map(|row| chunks.cipher(number, row))));
-            let seal = move || {
-                let sectors =
-                    seal_striped(&code, &plain, Padding::Zeros, lease, |row, first, data| {
-                        ciphers[row].encrypt(first, data)
-                    })?;
-                Ok((sectors.into_iter().enumerate().collect(), ()))
-            };
-            let label = Label {
-                owners: vec![owner.clone()],
-                file_bytes: len as u64,
-                may_be_there: is_resumed,
-            };
-            sender.start(label, seal, move |(), placed| Ok((number, size, placed)));
-        }
-        while let Some((number, end, placed)) =
-            sender.finish(if is_last { 0 } else { MOST_IN_FLIGHT })?
-        {
-            add_chunk(&file, number, end, &placed).at(target)?;
-        }
-        if is_last {
-            break;
-        }
-    }
+    let sender = Sender::new(renter, &Roster::new(listed[..n].to_vec(), listed), &log);
+    let start = |sender: &mut Sender<_>, Chunk { number, mut plain, len, lease }| {
+        plain[len..].fill(0);
+        let (code, ciphers) =
+            (code.clone(), Vec::from_iter((0..n).map(|row| chunks.cipher(number, row))));
+        let seal = move || {
+            let sectors =
+                seal_striped(&code, &plain, Padding::Zeros, lease, |row, first, data| {
+                    ciphers[row].encrypt(first, data)
+                })?;
+            Ok((sectors.into_iter().enumerate().collect(), ()))
+        };
+        let label =
+            Label { owners: vec![owner.clone()], file_bytes: len as u64, may_be_there: is_resumed };
+        let end = number * (m * SECTOR_SIZE) as u64 + len as u64;
+        sender.start(label, seal, move |(), placed| Ok((number, end, placed)));
+    };
+    let size = send_chunks(renter, source, &code, sender, start, |(number, end, placed)| {
+        add_chunk(&file, number, end, &placed).at(target)
+    })?;
     let snapshot = file.snapshot()?;
     log.record(
         Deed::Published,
