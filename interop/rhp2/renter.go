@@ -45,12 +45,18 @@ func copyInChunks(to io.Writer, from io.Reader, buffer []byte) {
 	Must(io.CopyBuffer(struct{ io.Writer }{to}, struct{ io.Reader }{from}, buffer))
 }
 
+// Each write looks through all files that are not yet flushed, so PseudoFS is fastest in batches.
+const flushEvery = 1000
+
 func upload(contracts, source, target string, minShards int) {
 	Check(os.MkdirAll(target, 0o700))
 	fs, buffer := fileSystem(contracts, target), make([]byte, minShards*renterhost.SectorSize)
-	for _, entry := range Must(os.ReadDir(source)) {
+	for number, entry := range Must(os.ReadDir(source)) {
 		from, to := Must(os.Open(filepath.Join(source, entry.Name()))), Must(fs.Create(entry.Name(), minShards))
 		copyInChunks(to, from, buffer)
+		if (number+1)%flushEvery == 0 {
+			Check(to.Sync())
+		}
 		Check(from.Close())
 		Check(to.Close())
 	}

@@ -95,5 +95,5 @@ fn two_cores(file: &[u8]) -> Row {
             wall_time(|| drop(renter.upload(file, &options()).expect("it is stored")))
         })
     };
-    Row::duel("two-cores", "one core", 7, || upload(2), || upload(1)).into_speed(file.len())
+    Row::duel("two-cores", "one core", 5, || upload(2), || upload(1)).into_speed(file.len())
 }

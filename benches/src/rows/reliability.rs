@@ -39,7 +39,7 @@ pub fn slow_hosts() -> Vec<Row> {
         ("third-trickling", Fault::Trickling { bytes_per_second: 100_000 }),
     ]
     .map(|(name, fault)| {
-        Row::duel(name, "all hosts healthy", 5, || download(fault), || download(HEALTHY))
+        Row::duel(name, "all hosts healthy", 3, || download(fault), || download(HEALTHY))
     })
     .into()
 }

@@ -59,19 +59,20 @@ fn split<'a>(mut bytes: &[u8], pieces: impl Iterator<Item = &'a mut [u8]>) {
 }
 
 /// Fills `out` from striped data `shards`, beginning `skip` bytes into their first stripe.
-pub(crate) fn unstripe(shards: &[&[u8]], skip: usize, mut out: &mut [u8]) {
-    let (mut row, mut within, mut start) = (skip / SEGMENT, skip % SEGMENT, 0);
-    while !out.is_empty() {
-        let segment = &shards[row][start..][..SEGMENT];
-        let (place, rest) = out.split_at_mut(out.len().min(SEGMENT - within));
-        match <&mut [u8; SEGMENT]>::try_from(&mut *place) {
-            // With a known length, the copy is a pair of instructions and no call.
-            Ok(whole) => whole.copy_from_slice(segment),
-            Err(_) => place.copy_from_slice(&segment[within..][..place.len()]),
-        }
-        (out, within, row) = (rest, 0, row + 1);
-        if row == shards.len() {
-            (row, start) = (0, start + SEGMENT);
-        }
+pub(crate) fn unstripe(shards: &[&[u8]], skip: usize, out: &mut [u8]) {
+    let mut segments = (0..shards[0].len() / SEGMENT)
+        .flat_map(|stripe| shards.iter().map(move |shard| &shard.as_chunks::<SEGMENT>().0[stripe]))
+        .skip(skip / SEGMENT);
+    let (head, rest) = out.split_at_mut(out.len().min(skip.wrapping_neg() % SEGMENT));
+    let (whole, tail) = rest.as_chunks_mut();
+    if !head.is_empty()
+        && let Some(segment) = segments.next()
+    {
+        head.copy_from_slice(&segment[skip % SEGMENT..][..head.len()]);
+    }
+    // With a known length, a copy is a few instructions and no call.
+    whole.iter_mut().zip(&mut segments).for_each(|(place, segment)| *place = *segment);
+    if let Some(segment) = segments.next() {
+        tail.copy_from_slice(&segment[..tail.len()]);
     }
 }

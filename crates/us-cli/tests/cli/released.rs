@@ -95,3 +95,13 @@ fn a_siafile_is_completed_from_its_log() {
     let file = SiaFile::open(us.path("crashed.sia")).unwrap();
     assert_eq!(file.chunk(0).unwrap().pieces()[0].root.to_bytes(), [2; 32]);
 }
+
+#[test]
+fn the_wallet_keeps_its_phrase() {
+    let us = release();
+    let init =
+        |phrase: String| us.piped("wallet init --walletd http://127.0.0.1:1", phrase.as_bytes());
+    init("zoo ".repeat(11) + "wrong").says("holds another wallet");
+    // The same phrase gets as far as the walletd that is not there.
+    init("abandon ".repeat(11) + "about").says("Check --walletd");
+}

@@ -59,6 +59,10 @@ fn hash(prefix: u8, left: &[Vector; 4], right: &mut [Vector; 4]) {
 
 #[target_feature(enable = "avx512f")]
 fn load(halves: &[&[u8; 32]; 8]) -> [Vector; 4] {
+    // One batch ahead, as the processor follows eight streams badly by itself.
+    for half in halves {
+        _mm_prefetch::<_MM_HINT_T0>(half.as_ptr().wrapping_add(512).cast());
+    }
     // SAFETY: any 64 bytes are a valid vector.
     let pair = |low: usize| unsafe {
         transmute::<[[u8; 32]; 2], __m512i>([*halves[low], *halves[low + 2]])

@@ -49,10 +49,9 @@ impl Subject {
             .map(move |number| number * EXTENT..size.min((number + 1) * EXTENT))
     }
 
+    /// `start` goes into the key, as a prefix would shift the data off BLAKE3's chunks and slow it.
     fn hasher(&self, start: u64) -> blake3::Hasher {
-        let mut hasher = blake3::Hasher::new_keyed(&self.key);
-        hasher.update(&start.to_le_bytes());
-        hasher
+        blake3::Hasher::new_keyed(blake3::keyed_hash(&self.key, &start.to_le_bytes()).as_bytes())
     }
 }
 
