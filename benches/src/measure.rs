@@ -111,7 +111,7 @@ impl Row {
 
     /// The ratio at a quarter (1), half (2) or three quarters (3) of the rounds.
     pub fn quartile(&self, which: usize) -> f64 {
-        self.ratios[self.ratios.len() * which / 4]
+        self.ratios[(self.ratios.len() * which - 1) / 4]
     }
 }
 

@@ -56,7 +56,7 @@ fn upload(file: &[u8]) -> Row {
             digest: digest(&Vec::from_iter(slices.iter().map(|slice| slice.root().to_bytes()))),
         }
     };
-    Row::race("upload-compute", 7, ours, vec![("Go us", Box::new(|| go.round(&request.borrow())))])
+    Row::race("upload-compute", 5, ours, vec![("Go us", Box::new(|| go.round(&request.borrow())))])
         .into_speed(CHUNK)
 }
 
@@ -81,7 +81,7 @@ fn download(file: &[u8]) -> Row {
     };
     Row::race(
         "download-compute",
-        9,
+        7,
         ours,
         vec![("Go us", Box::new(|| go.round("download-compute")))],
     )
@@ -95,5 +95,5 @@ fn two_cores(file: &[u8]) -> Row {
             wall_time(|| drop(renter.upload(file, &options()).expect("it is stored")))
         })
     };
-    Row::duel("two-cores", "one core", 5, || upload(2), || upload(1)).into_speed(file.len())
+    Row::duel("two-cores", "one core", 7, || upload(2), || upload(1)).into_speed(file.len())
 }

@@ -109,5 +109,5 @@ fn row((work, m, n): (&str, usize, usize)) -> Row {
             peers.push(("ISA-L", Box::new(move || isal.round(&request))));
         }
     }
-    Row::race(&format!("{work}-{m}-{n}"), 41, us, peers).into_speed(m * SECTOR_SIZE)
+    Row::race(&format!("{work}-{m}-{n}"), 25, us, peers).into_speed(m * SECTOR_SIZE)
 }

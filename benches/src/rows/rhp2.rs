@@ -41,15 +41,15 @@ pub fn large_file() -> Vec<Row> {
 }
 
 /// Go has four hosts hash a sector for each file that it fetches, which for all would take over five
-/// minutes. It is let off with one in forty, so the true ratio is far higher.
+/// minutes. It is let off with one in a hundred, so the true ratio is far higher.
 pub fn small_files() -> Vec<Row> {
     let files = Vec::from_iter((0..10_000).map(|seed| seeded(seed, 1024)));
     let total = |[up, down]: Costs| (up[0].wall + down[0].wall, up[1].wall + down[1].wall);
     vec![Row::of(
         "small-files",
-        "Go us PseudoFS, fetching 1 in 40",
+        "Go us PseudoFS, fetching 1 in 100",
         "s",
-        &Vec::from_iter((0..3).map(|number| total(round(number, &files, 40)))),
+        &Vec::from_iter((0..2).map(|number| total(round(number, &files, 100)))),
     )]
 }
 
