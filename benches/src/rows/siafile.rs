@@ -10,6 +10,7 @@ use crate::measure::{Round, Row, on_cores, wall_time};
 use crate::programs::Server;
 
 const CHUNKS: u64 = 1000;
+const CALLS: u64 = 200;
 
 pub fn rows() -> Vec<Row> {
     on_cores(1, || measure().expect("the file can be written"))
@@ -39,20 +40,20 @@ fn measure() -> Result<Vec<Row>> {
                 }
                 Some(file) => file.add_piece(chunk, 1, host_key(0), root),
             };
-            let cost = wall_time(|| (0..CHUNKS).try_for_each(step).expect("it works"));
+            let cost = wall_time(|| (0..CALLS).try_for_each(step).expect("it works"));
             let pieces: usize =
                 Snapshot::open(&ours)?.chunks().map(|(_, chunk)| chunk.pieces().len()).sum();
             Ok(Round { cost, digest: digest(&[(pieces as u64).to_le_bytes()]) })
         };
-        let request = format!("siafile {work} {CHUNKS} {}", theirs.display());
+        let request = format!("siafile {work} {CALLS} {}", theirs.display());
         Row::duel(
             &format!("siafile-{work}"),
             "siad",
-            15,
+            9,
             || round().expect("it opens"),
             || go.round(&request),
         )
-        .into_time_of_each(CHUNKS as usize)
+        .into_time_of_each(CALLS as usize)
     };
     Ok(["open", "read", "add"].map(row).into())
 }
