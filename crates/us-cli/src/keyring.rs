@@ -57,8 +57,7 @@ impl KeyFile {
         if !self.0.exists() {
             return Ok(DocumentMut::from(Table::from_iter([("version", value(VERSION))])));
         }
-        // The parser's own message would quote a line with a key.
-        secrets::read_text(&self.0)?.parse().map_err(|_| Failure::at(&self.0, "not valid TOML"))
+        secrets::read_toml(&self.0)
     }
 }
 

@@ -4,6 +4,7 @@ use std::fs::File;
 use std::io::{self, IsTerminal, Read, Write};
 use std::path::Path;
 
+use toml_edit::{DocumentMut, TomlError};
 use us_renter::formats::text;
 use zeroize::Zeroizing;
 
@@ -21,6 +22,16 @@ pub fn random() -> io::Result<Zeroizing<[u8; 32]>> {
 /// A small text file, in any encoding and with any line ends.
 pub fn read_text(path: &Path) -> Outcome<Zeroizing<String>> {
     File::open(path).and_then(decode).map_err(|error| Failure::at(path, error))
+}
+
+/// The parser's own message would quote the line, and so the secret.
+pub fn read_toml(path: &Path) -> Outcome<DocumentMut> {
+    let text = read_text(path)?;
+    text.parse().map_err(|error: TomlError| {
+        let before = text.bytes().take(error.span().map_or(0, |span| span.start));
+        let line = 1 + before.filter(|&byte| byte == b'\n').count();
+        Failure::at(path, format_args!("line {line} is not valid TOML"))
+    })
 }
 
 /// One line from a terminal, or all of a pipe.

@@ -105,9 +105,7 @@ pub fn open(context: &Context) -> Outcome<SeedWallet> {
     if !path.exists() {
         return Err(Failure::Message("there is no wallet yet: run `us wallet init`".into()));
     }
-    // The parser's own message would quote the line with the phrase.
-    let document: DocumentMut =
-        secrets::read_text(&path)?.parse().map_err(|_| Failure::at(&path, "not valid TOML"))?;
+    let document = secrets::read_toml(&path)?;
     let fields = Fields(document.as_table());
     let read = || -> Result<_, String> {
         fields

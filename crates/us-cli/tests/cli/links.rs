@@ -175,3 +175,13 @@ fn a_skyfile_directory_becomes_a_folder_and_a_site() {
         (&b"A"[..], "application/octet-stream", 404)
     );
 }
+
+#[test]
+fn a_broken_key_file_names_the_line_and_not_the_key() {
+    let us = Sandbox::new();
+    us.write(
+        "home/keys.toml",
+        format!("version = 1\r\n[keys]\r\nfamily = \"{}\r\n", "ab".repeat(32)),
+    );
+    assert!(!us.exits(1, "keys list").says("line 3 is not valid TOML").stderr.contains("abab"));
+}
