@@ -13,13 +13,8 @@ use crate::programs::{self, Server};
 
 pub fn rows() -> Vec<Row> {
     let shapes = [("encode", 10, 30), ("encode", 10, 14), ("encode", 30, 40), ("rebuild", 10, 30)];
-    on_cores(1, || {
-        shapes
-            .map(row)
-            .into_iter()
-            .chain([against_memory(10, 14), against_memory(10, 30)])
-            .collect()
-    })
+    let limits = [("encode", 10, 30), ("encode", 10, 14), ("rebuild", 10, 30)];
+    on_cores(1, || shapes.map(row).into_iter().chain(limits.map(against_memory)).collect())
 }
 
 /// Shards end to end and on cache lines, as klauspost lays out its own.
@@ -33,25 +28,39 @@ fn shards(slab: &mut Vec<u8>, n: usize) -> Vec<&mut [u8]> {
     shards
 }
 
-/// The limit: one byte of each cache line is read from the data and written to the parity, shard after shard.
-fn against_memory(m: usize, n: usize) -> Row {
+/// The limit: as many bytes are read and written with no coding, and only two shards at a time.
+fn against_memory((work, m, n): (&str, usize, usize)) -> Row {
     let (code, [first, second]) =
         (Code::new(m, n).expect("it is a code"), &mut [Vec::new(), Vec::new()]);
-    let (mut ours, mut plain) = (shards(first, n), shards(second, n));
-    let ((data, parity), (read, written)) = (ours.split_at_mut(m), plain.split_at_mut(m));
-    let encode = || cpu_time(|| code.encode(data, parity).expect("the shards fit"));
-    let touch = || {
+    let outputs = if work == "encode" { n - m } else { m };
+    let (mut ours, mut plain) = (shards(first, n), shards(second, m + outputs));
+    let copy = || {
+        let (read, written) = plain.split_at_mut(m);
         cpu_time(|| {
-            read.iter().for_each(|shard| {
-                _ = black_box(shard.iter().step_by(64).fold(0, |sum, byte| sum ^ byte))
-            });
-            written.iter_mut().for_each(|shard| {
-                black_box(shard).iter_mut().step_by(64).for_each(|byte| *byte = 1)
-            });
+            for (to, from) in written.iter_mut().zip(read.iter().cycle()) {
+                to.iter_mut().zip(from.iter()).for_each(|(to, from)| *to = !from);
+                black_box(to);
+            }
+            for rest in read.iter().skip(outputs) {
+                black_box(rest.iter().fold(0, |sum, byte| sum ^ byte));
+            }
         })
     };
-    Row::duel(&format!("encode-{m}-{n}-limit"), "touching its bytes", 21, encode, touch)
+    let us = || cpu_time(|| perform(work, &code, &mut ours));
+    Row::duel(&format!("{work}-{m}-{n}-limit"), "copying its bytes", 15, us, copy)
         .into_speed(m * SECTOR_SIZE)
+}
+
+/// Writes the parity shards, or rebuilds all data shards.
+fn perform(work: &str, code: &Code, shards: &mut [&mut [u8]]) {
+    let m = code.data_shards();
+    if work == "encode" {
+        let (data, parity) = shards.split_at_mut(m);
+        code.encode(data, parity).expect("the shards fit");
+    } else {
+        let present = Vec::from_iter((0..shards.len()).map(|row| row >= m));
+        code.rebuild_data(shards, &present).expect("enough are left");
+    }
 }
 
 fn row((work, m, n): (&str, usize, usize)) -> Row {
@@ -60,23 +69,13 @@ fn row((work, m, n): (&str, usize, usize)) -> Row {
     let mut theirs = Vec::from_iter((0..n as u64).map(|row| seeded(row, SECTOR_SIZE)));
     let mut slab = Vec::new();
     let mut ours = shards(&mut slab, n);
-    let encode = |shards: &mut [&mut [u8]]| {
-        let (data, parity) = shards.split_at_mut(m);
-        code.encode(data, parity).expect("the shards fit");
-    };
-    encode(&mut ours);
+    perform("encode", &code, &mut ours);
     coder.encode(&mut theirs).expect("the shards fit");
     let (pool, present) = (super::one_thread(), Vec::from_iter((0..n).map(|row| row >= m)));
     let written = if work == "encode" { m..n } else { 0..m };
     let us = || {
         ours[written.clone()].iter_mut().for_each(|shard| shard[0] ^= 1);
-        let cost = cpu_time(|| {
-            if work == "encode" {
-                encode(&mut ours)
-            } else {
-                code.rebuild_data(&mut ours, &present).expect("enough are left")
-            }
-        });
+        let cost = cpu_time(|| perform(work, &code, &mut ours));
         Round { cost, digest: digest(&ours[written.clone()]) }
     };
     let sia = || {

@@ -32,7 +32,6 @@ impl Vectors<64> for Gfni {
     type Vector = __m512i;
     type Factor = u64;
 
-    const HAS_MANY_REGISTERS: bool = true;
     const MULTIPLIES_AT_ONCE: bool = true;
 
     #[inline(always)]

@@ -19,7 +19,7 @@ const GROUP: usize = 10;
 const SPAN: usize = 16 << 10;
 const LINE: usize = 64;
 /// The bytes of each shard that all passes of the matrix go over in turn.
-const BAND: usize = 512;
+const BAND: usize = 4096;
 /// The vectors of each shard that the FFT takes at a time.
 const SLOT: usize = 16;
 
@@ -87,7 +87,7 @@ fn product<const N: usize, const U: usize, V: Vectors<N>>(
                 &mut outputs[row..],
             );
             row += match outputs.len() {
-                10.. if V::HAS_MANY_REGISTERS => pass::<N, U, 10, V>(cpu, sum, outputs, band),
+                10.. if V::SUMS_TEN_OUTPUTS => pass::<N, U, 10, V>(cpu, sum, outputs, band),
                 5 | 9.. => pass::<N, U, 5, V>(cpu, sum, outputs, band),
                 4.. => pass::<N, U, 4, V>(cpu, sum, outputs, band),
                 3 => pass::<N, U, 3, V>(cpu, sum, outputs, band),

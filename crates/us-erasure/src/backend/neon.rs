@@ -14,7 +14,7 @@ impl Vectors<16> for Neon {
     type Vector = uint8x16_t;
     type Factor = Products;
 
-    const HAS_MANY_REGISTERS: bool = true;
+    const SUMS_TEN_OUTPUTS: bool = true;
 
     #[inline(always)]
     fn factor(value: u8) -> Products {

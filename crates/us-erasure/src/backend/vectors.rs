@@ -7,8 +7,8 @@ pub(super) trait Vectors<const N: usize>: Copy {
     type Vector: Copy;
     type Factor: Copy;
 
-    /// Whether it has 32 registers, and not 16.
-    const HAS_MANY_REGISTERS: bool = false;
+    /// Whether ten outputs at a time beat five. That takes 32 registers, and inputs to split.
+    const SUMS_TEN_OUTPUTS: bool = false;
     /// Whether a product costs no more than a sum, which leaves the FFT nothing to save.
     const MULTIPLIES_AT_ONCE: bool = false;
 
