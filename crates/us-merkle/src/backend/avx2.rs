@@ -4,7 +4,8 @@
 
 use core::arch::asm;
 use core::arch::x86_64::*;
-use core::mem::transmute;
+use core::hint::black_box;
+use core::mem::{MaybeUninit, transmute};
 
 use super::blake2b::{self, Word, operations};
 use super::lanes::Lanes;
@@ -49,6 +50,9 @@ impl Lanes<4> for Avx2 {
 
 #[target_feature(enable = "avx2")]
 fn hash(prefix: u8, left: &[Vector; 4], right: &mut [Vector; 4]) {
+    // An aligned local aligns the frame. Without it spills straddle cache lines, and at times a
+    // page, which costs up to 30%.
+    black_box(&MaybeUninit::<Vector>::uninit());
     *right = blake2b::hash(prefix, left, right);
 }
 
