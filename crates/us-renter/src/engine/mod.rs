@@ -35,7 +35,7 @@ pub(crate) use self::piece::{Cipher, Fetched, Piece, Undecrypted, Want};
 pub(crate) use self::roster::Roster;
 pub(crate) use self::seal::{Sealed, seal_striped};
 pub(crate) use self::send::{Label, MOST_IN_FLIGHT, Placed, Sender};
-pub(crate) use self::source::{Chunk, read_fully, send_chunks};
+pub(crate) use self::source::{SourceChunk, read_fully, reserve_chunk, send_chunks};
 #[cfg(feature = "links")]
 pub(crate) use self::{
     search::{Found, Lead, Search, Stage},

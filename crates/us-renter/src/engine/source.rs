@@ -12,7 +12,7 @@ use crate::{Error, Renter, Result};
 const READ_SIZE: usize = 1 << 20;
 
 /// Up to m sectors of a source, with the memory for its n shards.
-pub(crate) struct Chunk {
+pub(crate) struct SourceChunk {
     pub number: u64,
     /// Has m sectors, of which only the first `len` bytes are the source's.
     pub plain: Buffer,
@@ -27,22 +27,17 @@ pub(crate) fn send_chunks<T: Send + 'static>(
     source: &mut dyn Read,
     code: &Code,
     mut sender: Sender<T>,
-    mut start: impl FnMut(&mut Sender<T>, Chunk),
+    mut start: impl FnMut(&mut Sender<T>, SourceChunk),
     mut arrived: impl FnMut(T) -> Result<()>,
 ) -> Result<u64> {
-    let (m, n, mut size) = (code.data_shards(), code.total_shards(), 0);
+    let mut size = 0;
     for number in 0.. {
-        let mut lease = renter.engine.budget.reserve(
-            Purpose::Sending,
-            (m + n) * SECTOR_SIZE,
-            &renter.cancel,
-        )?;
-        let mut plain = lease.buffer(m * SECTOR_SIZE);
+        let (mut plain, lease) = reserve_chunk(renter, code)?;
         let len = read_fully(renter, source, &mut plain)?;
         let is_last = len < plain.len();
         size += len as u64;
         if len > 0 {
-            start(&mut sender, Chunk { number, plain, len, lease });
+            start(&mut sender, SourceChunk { number, plain, len, lease });
         }
         while let Some(result) = sender.finish(if is_last { 0 } else { MOST_IN_FLIGHT })? {
             arrived(result)?;
@@ -52,6 +47,13 @@ pub(crate) fn send_chunks<T: Send + 'static>(
         }
     }
     Ok(size)
+}
+
+/// Waits for the memory of one chunk: a buffer of m sectors, and a lease for its n shards.
+pub(crate) fn reserve_chunk(renter: &Renter, code: &Code) -> Result<(Buffer, Lease)> {
+    let (m, n, budget) = (code.data_shards(), code.total_shards(), &renter.engine.budget);
+    let mut lease = budget.reserve(Purpose::Sending, (m + n) * SECTOR_SIZE, &renter.cancel)?;
+    Ok((lease.buffer(m * SECTOR_SIZE), lease))
 }
 
 /// Reads until `buffer` is full or the source ends.

@@ -11,7 +11,7 @@ use us_merkle::SEGMENT_SIZE;
 
 use super::checksum;
 use super::cipher::{ShardKey, first_number};
-use crate::engine::{Chunk, Label, Lease, Sealed, Sender, send_chunks};
+use crate::engine::{Label, Lease, Sealed, Sender, SourceChunk, send_chunks};
 use crate::metafile::Mender;
 use crate::{Padding, Renter, Result, random};
 
@@ -24,7 +24,7 @@ pub(crate) fn upload(
     owner: Option<&Arc<Path>>,
 ) -> Result<Metafile> {
     let (padding, mut shards) = (*padding, vec![Vec::new(); code.total_shards()]);
-    let start = |sender: &mut Sender<Vec<SliceV1>>, Chunk { number, plain, len, lease }| {
+    let start = |sender: &mut Sender<Vec<SliceV1>>, SourceChunk { number, plain, len, lease }| {
         let length = code.shard_len(Layout::Split, len) as u32;
         let (code, index) = (code.clone(), index.clone());
         let seal = move || {

@@ -15,7 +15,8 @@ use us_merkle::{SECTOR_SIZE, SEGMENT_SIZE, SEGMENTS_PER_SECTOR};
 use super::chunk::Chunk;
 use super::cipher::{Keyed, apply_key_streams};
 use crate::engine::{
-    Buffer, Label, Lease, MOST_IN_FLIGHT, Placed, Purpose, Roster, Sender, read_fully, seal_striped,
+    Buffer, Label, Lease, MOST_IN_FLIGHT, Placed, Roster, Sender, read_fully, reserve_chunk,
+    seal_striped,
 };
 use crate::ledger::Log;
 use crate::{Padding, Renter, Result, random};
@@ -157,12 +158,8 @@ impl<T: Send + 'static> Packer<T> {
     }
 
     fn new_batch(&self) -> Result<Batch<T>> {
-        let (m, n) = (self.code.data_shards(), self.code.total_shards());
-        let budget = &self.renter.engine.budget;
-        let mut lease =
-            budget.reserve(Purpose::Sending, (m + n) * SECTOR_SIZE, &self.renter.cancel)?;
-        let (plain, label) = (lease.buffer(m * SECTOR_SIZE), Label::default());
-        Ok(Batch { plain, lease, label, runs: Vec::new(), tags: Vec::new() })
+        let (plain, lease) = reserve_chunk(&self.renter, &self.code)?;
+        Ok(Batch { plain, lease, label: Label::default(), runs: Vec::new(), tags: Vec::new() })
     }
 }
 

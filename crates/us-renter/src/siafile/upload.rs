@@ -11,7 +11,7 @@ use us_siafile::{Cipher, FileKey, Header, SiaFile};
 use zeroize::Zeroizing;
 
 use super::manifest::chunks_of;
-use crate::engine::{Chunk, Label, Placed, Roster, Sender, seal_striped, send_chunks};
+use crate::engine::{Label, Placed, Roster, Sender, SourceChunk, seal_striped, send_chunks};
 use crate::error::At;
 use crate::files::{Draft, Workspace, check_target};
 use crate::ledger::{self, Deed, Log};
@@ -48,7 +48,7 @@ pub(crate) fn upload(
     let (chunks, owner, log) =
         (chunks_of(&file.header()?)?, ledger::owner(target)?, Log::new(renter, Some(file.path())));
     let sender = Sender::new(renter, &Roster::new(listed[..n].to_vec(), listed), &log);
-    let start = |sender: &mut Sender<_>, Chunk { number, mut plain, len, lease }| {
+    let start = |sender: &mut Sender<_>, SourceChunk { number, mut plain, len, lease }| {
         plain[len..].fill(0);
         let (code, ciphers) =
             (code.clone(), Vec::from_iter((0..n).map(|row| chunks.cipher(number, row))));
