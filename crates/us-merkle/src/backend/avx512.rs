@@ -7,7 +7,8 @@ use core::arch::x86_64::*;
 use core::mem::transmute;
 
 use super::blake2b::{self, Word, operations};
-use super::lanes::Lanes;
+use super::lanes::{BATCH, Lanes};
+use crate::SEGMENT_SIZE;
 
 cpufeatures::new!(cpuid, "avx512f");
 
@@ -61,7 +62,7 @@ fn hash(prefix: u8, left: &[Vector; 4], right: &mut [Vector; 4]) {
 fn load(halves: &[&[u8; 32]; 8]) -> [Vector; 4] {
     // One batch ahead, as the processor follows eight streams badly by itself.
     for half in halves {
-        _mm_prefetch::<_MM_HINT_T0>(half.as_ptr().wrapping_add(512).cast());
+        _mm_prefetch::<_MM_HINT_T0>(half.as_ptr().wrapping_add(BATCH * SEGMENT_SIZE).cast());
     }
     // SAFETY: any 64 bytes are a valid vector.
     let pair = |low: usize| unsafe {

@@ -9,7 +9,7 @@ use super::{Half, NODE, portable};
 use crate::{Hash, SECTOR_HEIGHT};
 
 /// The messages of each lane that are hashed before any of their parents.
-const BATCH: usize = 8;
+pub(super) const BATCH: usize = 8;
 
 /// A processor that hashes `N` messages at once.
 pub(super) trait Lanes<const N: usize>: Copy {
