@@ -2,6 +2,7 @@
 
 mod common;
 mod gateway;
+mod help;
 mod hosts;
 mod inspect;
 mod interop;
